@@ -1,0 +1,1 @@
+"""Forest sample surveys as one YAML file."""
