@@ -1,0 +1,1 @@
+"""Variances: each is a rule that turns influences into a variance."""
