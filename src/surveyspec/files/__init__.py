@@ -1,0 +1,1 @@
+"""Tables, rasters and vectors, in and out."""
