@@ -60,9 +60,11 @@ def _guess(data: bytes, name: str) -> tuple[str, str]:
     else:
         return "utf-8", ""
     sample = b"\n".join([line for line in data.splitlines() if not line.isascii()][:2000])
-    for encoding, label in _WESTERN.items():
-        if not _GARBLED.search(sample.decode(encoding, "replace")):
-            return encoding, label
+    plausible = [encoding for encoding in _WESTERN if not _GARBLED.search(sample.decode(encoding, "replace"))]
+    if plausible == ["mac_roman", "cp850"]:
+        raise refuse("The text could be Mac Roman (`mac-roman`) or DOS 850 (`cp850`).", _FIX, name)
+    if plausible:
+        return plausible[0], _WESTERN[plausible[0]]
 
     from charset_normalizer import from_bytes
 
