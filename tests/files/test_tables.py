@@ -46,6 +46,7 @@ def spelled(table, column):
         CLEAN.replace(",", ";").replace(".", ",").replace("1234", "1.234"),
         CLEAN.replace("1234.5", '"1,234.5"'),
         CLEAN.replace("1234.5", "1\u202f234.5"),
+        CLEAN + "Total,,1234.75\n",
         "sep=;\n" + CLEAN.replace(",", ";"),
         "Survey,,\n\n" + CLEAN + ",,\n\n",
         "# made by a script, in 2020\n" + CLEAN,
@@ -124,6 +125,8 @@ def test_percent(read):
         ("id,vv\n1,2\n", "Did you mean 'vv'"),
         ("id,v\nforêt,1\n".encode() + "forêt,2\n".encode("cp1252"), "line 3: The file mixes UTF-8"),
         (CLEAN.encode("cp850"), "Mac Roman.*DOS 850"),
+        ("id,v\n깍괴됩 셕좔,1\n".encode("cp949"), "encoding:"),
+        ("id,v\n1,2\n2,3\nTotal,9\n", "line 4 looks like a row of totals"),
         ("\n", "empty"),
     ],
 )

@@ -20,6 +20,7 @@ from surveyspec.files.reading import Reading
 UNSAVED_FORMULA = "#UNCALCULATED!"
 _SPREADSHEET_ERROR = re.compile(r"#[¡¿]?[A-ZÚ][A-ZÚ/0]+[!?]|#{3,}|Err:[0-9]{3}")
 _WHOLE = re.compile(r"-?[0-9]+")
+_PLAIN_LABEL = re.compile(r"[A-Za-z1-9][A-Za-z0-9_-]*")
 _EVIDENCE_ROWS = 10_000
 
 
@@ -65,7 +66,9 @@ def as_column(values: Iterable[object]) -> NDArray[Any]:
 
 def shown(cell: Cell) -> str:
     if isinstance(cell, str):
-        return text.clean(unguarded(cell))
+        # Nearly every cell is clean already, and a table has millions.
+        tidy = cell.isascii() and cell.isprintable() and " " not in cell and "'" not in cell
+        return cell if tidy else text.clean(unguarded(cell))
     if isinstance(cell, Percent):
         return f"{cell.fraction * 100:.15g}%"
     return str(int(cell)) if isinstance(cell, float) and cell.is_integer() else str(cell)
@@ -83,11 +86,22 @@ def _distinct(column: NDArray[Any]) -> tuple[NDArray[np.int64], list[Any]]:
         cells = column.tolist()
         index = {cell: number for number, cell in enumerate(dict.fromkeys(cells))}
         return np.fromiter(map(index.__getitem__, cells), np.int64, len(cells)), list(index)
+    ordered = np.sort(column)
+    if (ordered[1:] > ordered[:-1]).all():  # ids, which need no index
+        return np.arange(len(column)), column.tolist()
     _, first, codes = np.unique(column, return_index=True, return_inverse=True)
     order = np.argsort(first)
     rank = np.empty(len(order), np.int64)
     rank[order] = np.arange(len(order))
     return rank[codes], column[first[order]].tolist()
+
+
+def _plain_keys(values: list[Any]) -> list[str] | None:
+    """The fast way for ids such as `P-12` and `34`, which need no cleaning and whose keys all differ."""
+    if not all(isinstance(value, str) and _PLAIN_LABEL.fullmatch(value) for value in values):
+        return None
+    keys = list(map(str.lower, values))
+    return keys if len(set(keys)) == len(keys) else None
 
 
 def _plain_numbers(cells: list[Cell]) -> NDArray[np.float64] | None:
@@ -150,6 +164,8 @@ class Table:
         if cells.dtype.kind in "iu":
             digits = list(map(str, values))
             return Labels(codes, digits, digits)
+        if keys := _plain_keys(values):
+            return Labels(codes, values, keys)
         spellings = [shown(as_cell(value)) for value in values]
         if broken := [n for n, spelling in enumerate(spellings) if _SPREADSHEET_ERROR.fullmatch(spelling)]:
             fix = "Mend or recalculate the formulas in the spreadsheet, and save it again."

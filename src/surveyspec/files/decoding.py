@@ -13,10 +13,12 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _WESTERN = {"cp1252": "Windows-1252", "mac_roman": "Mac Roman", "cp850": "DOS 850"}
+_WINDOWS = [f"cp{page}" for page in (*range(1250, 1259), 874)]
+_ASIAN = ["cp932", "cp949", "cp950", "gb18030"]
 # What Western text does not hold: rare signs, signs inside words, and long runs of accents.
 _GARBLED = re.compile(
     r"[^\x00-\x7fÀ-ÖØ-öø-ÿŒœŠš\xa0\xad¡¿«»°ºª²³µ±×÷·§©®£€½¼¾‰´‘’“”–—…•™]"
-    r"|[a-z][¡¿«»±×÷§©®£€³½¼¾‰“”…•™—À-ÖØ-ÞŒŠ][a-z]|[À-ÿ]{4}"
+    r"|[a-z][¡¿«»±×÷§©®£€³½¼¾‰“”…•™—À-ÖØ-ÞŒŠ][a-z]|[ß-ÿ][À-ÖØ-Þ][a-zß-ÿ]|[^\x00-\x7f\xa0]{4}"
 )
 _UTF8_ACCENT = re.compile(rb"[A-Za-z]\xc3[\xa0-\xbf]|\xc3[\xa0-\xbf][a-z]")
 _FIX = "Save it as 'CSV UTF-8', or state its encoding beside `file:`, as in `encoding: windows-1252`."
@@ -68,10 +70,10 @@ def _guess(data: bytes, name: str) -> tuple[str, str]:
 
     from charset_normalizer import from_bytes
 
-    pages = [f"cp{page}" for page in (*range(1250, 1259), 874, 932, 949, 950)]
-    matches = from_bytes(sample, cp_isolation=[*pages, "gb18030"])
-    if (best := matches.best()) is None:
-        raise refuse("The file is not text in any encoding that can be recognised.", _FIX, name)
-    if "cp1252" in best.could_be_from_charset:
-        return "cp1252", _WESTERN["cp1252"]
-    return best.encoding, best.encoding.replace("cp", "Windows-")
+    best = from_bytes(sample, cp_isolation=[*_WINDOWS, *_ASIAN]).best()
+    western = best is not None and "cp1252" in best.could_be_from_charset
+    # A few labels are too little to tell the Asian code pages apart, from each other or from Western text.
+    if best is None or best.encoding not in _WINDOWS or (western and re.search(rb"[\x80-\xff]{4}", sample)):
+        raise refuse("The file is not UTF-8 text, and its encoding cannot be told for certain.", _FIX, name)
+    encoding = "cp1252" if western else best.encoding
+    return encoding, encoding.replace("cp", "Windows-")

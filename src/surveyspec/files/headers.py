@@ -1,19 +1,25 @@
 """Finding the header among a grid's rows, and making a table of the rows under it."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from surveyspec import text
-from surveyspec.errors import refuse
-from surveyspec.files.cells import Cell, Table, shown
+from surveyspec.errors import InputError, refuse
+from surveyspec.files.cells import Cell, Table, as_cell, shown
 from surveyspec.files.numerals import is_number
 from surveyspec.files.reading import Reading
 
 SEARCHED_ROWS = 200
+_TOTAL = re.compile(
+    r"(grand )?(total|totales|totals|totaux|totais|sum|suma|soma|somme)( g[eé]n?[eé]?ral| area)? ?:?", re.I
+)
 
 
 def matches(row: Sequence[Cell], expect: Sequence[str]) -> int:
@@ -48,7 +54,7 @@ def headed_table(
     name: str,
     word: str,
 ) -> Table:
-    """The table without its blank rows, its columns that have no name, and any repeats of the header."""
+    """The table without its blank rows, unnamed columns, repeats of the header and closing totals."""
     titles = [shown(cell) for cell in header]
     named = [n for n, title in enumerate(titles) if title]
     if not named:
@@ -59,22 +65,42 @@ def headed_table(
     columns = [cells[n] for n in named]
     dropped = _rows_spelling(columns, [""] * len(named))
     # In a single column, a cell that spells the header may as well be a label.
-    if len(named) > 1 and len(repeats := _rows_spelling(columns, [text.key(titles[n]) for n in named])):
+    if len(named) > 1 and len(repeats := _rows_spelling(columns, [titles[n].lower() for n in named])):
         assumptions.append(f"header repeated at {word} {text.listed(lines[repeats].tolist())}, and skipped")
         dropped = np.concatenate([dropped, repeats])
     if len(dropped):
         columns, lines = [np.delete(column, dropped) for column in columns], np.delete(lines, dropped)
-    return Table(name, tuple(titles[n] for n in named), columns, lines, reading, assumptions, row_word=word)
+    table = Table(name, tuple(titles[n] for n in named), columns, lines, reading, assumptions, row_word=word)
+    return _without_totals(table)
 
 
-def _rows_spelling(columns: Sequence[NDArray[Any]], keys: Sequence[str]) -> NDArray[np.intp]:
-    """The rows whose cells have these keys. Each column narrows the search, so most cells are never looked at."""
+def _rows_spelling(columns: Sequence[NDArray[Any]], words: Sequence[str]) -> NDArray[np.intp]:
+    """The rows whose cells are these words, in any case. Each column narrows the search for the next."""
     rows = np.arange(len(columns[0]))
-    for column, key in sorted(zip(columns, keys, strict=True), key=lambda pair: pair[0].dtype == object):
+    for column, word in sorted(zip(columns, words, strict=True), key=lambda pair: pair[0].dtype == object):
         if column.dtype != object:
-            rows = rows[column[rows].astype(str) == key] if key.isdigit() else rows[:0]
+            rows = rows[column[rows].astype(str) == word] if word.isdigit() else rows[:0]
             continue
         cells = column[rows].tolist()
-        alike = {cell for cell in set(cells) if text.key(shown(cell)) == key}
+        alike = {cell for cell in set(cells) if shown(cell).lower() == word}
         rows = rows[np.fromiter(map(alike.__contains__, cells), bool, len(cells))]
     return rows
+
+
+def _without_totals(table: Table) -> Table:
+    """A closing row of totals would pass for one more stratum or unit, as large as all the others."""
+    if len(table) < 2:
+        return table
+    first = next(column for column in table.cells if shown(as_cell(column[-1])))
+    label = shown(as_cell(first[-1]))
+    if not _TOTAL.fullmatch(label) or len(_rows_spelling([first], [label.lower()])) > 1:
+        return table
+    trial = replace(table, assumptions=[])
+    for column in table.columns:
+        with suppress(InputError):
+            numbers = trial.numbers(column)
+            if numbers[-1] and np.isclose(np.nansum(numbers[:-1]), numbers[-1], rtol=0.005):
+                table.assumptions.append(f"totals at {table.at([-1])}, and skipped")
+                return table.take(np.arange(len(table) - 1))
+    cause = f"'{label}' at {table.at([-1])} looks like a row of totals, but no column was found to add up to it."
+    raise refuse(cause, "Check the values above it and delete it or, if it is data, move it higher up.", table.name)
