@@ -3,9 +3,12 @@
 import re
 import threading
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
 
 from surveyspec import limits
 from surveyspec.errors import refuse
@@ -70,6 +73,19 @@ def open_raster(source: str, *, name: str) -> "DatasetReader":
         dataset.close()
         raise refuse("The file holds several rasters, or none.", "Save the one that is meant as a GeoTIFF.", name)
     return dataset
+
+
+def burn(shapes: Iterable[Any], top: int, left: int, shape: tuple[int, int]) -> NDArray[np.int32]:
+    """For each pixel of a window, the last shape that holds its centre, or -1. Shapes are in columns and rows."""
+    from rasterio import Affine, features
+
+    numbered = [(polygon, number) for number, polygon in enumerate(shapes) if polygon.area > 0]
+    burnt = np.full(shape, -1, dtype=np.int32)
+    if numbered:
+        with _WARNINGS_LOCK, warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            features.rasterize(numbered, out=burnt, transform=Affine.translation(left, top))
+    return burnt
 
 
 def raster_files(paths: Sequence[Path]) -> list[Path]:

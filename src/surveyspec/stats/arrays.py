@@ -34,3 +34,9 @@ def find(known: Ints, wanted: Ints) -> Ints:
         return np.full(len(wanted), -1)
     place = np.minimum(np.searchsorted(known, wanted), len(known) - 1)
     return np.where(known[place] == wanted, place, -1)
+
+
+def grouped(values: Ints) -> list[Ints]:
+    """The positions of each distinct value, in rising order of the values."""
+    order = np.argsort(values, kind="stable")
+    return np.split(order, np.flatnonzero(np.diff(values[order])) + 1) if len(values) else []

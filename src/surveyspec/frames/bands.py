@@ -1,0 +1,168 @@
+"""A raster band, read in windows or at points."""
+
+import math
+from contextlib import ExitStack
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from surveyspec import limits
+from surveyspec.errors import refuse
+from surveyspec.files.paths import reason
+from surveyspec.files.rasters import open_raster
+from surveyspec.frames import projections
+from surveyspec.frames.grid import Extent, Grid
+from surveyspec.frames.inputs import Inputs
+from surveyspec.spec.document import Place
+from surveyspec.spec.frame import Frame
+from surveyspec.spec.sources import each
+from surveyspec.spec.variables import Auxiliary
+from surveyspec.stats.arrays import Bools, Floats, grouped
+
+_LOOKUP_SIDE = 512  # points are looked up one square of pixels at a time
+
+
+class Pixels(NamedTuple):
+    values: NDArray[Any]
+    absent: Bools | None  # masked, or off the raster; a nodata value is left for `Band.missing`
+
+
+@dataclass(frozen=True)
+class Band:
+    source: str
+    number: int
+    nodata: float | None
+    name: str = field(compare=False)
+    grid: Grid = field(compare=False)
+    dtype: str = field(compare=False)
+    masked: bool = field(compare=False)
+    striped: bool = field(compare=False)
+
+    @staticmethod
+    def open(inputs: Inputs, model: Frame | Auxiliary, place: Place) -> "Band":
+        from rasterio.enums import MaskFlags
+
+        assert model.raster is not None
+        name, source = each(model.raster)[0], inputs.raster(model.raster, (*place, "raster"))
+        with open_raster(source, name=name) as dataset:
+            if model.band > dataset.count:
+                cause = f"'{name}' has no band {model.band}."
+                raise inputs.document.refuse((*place, "band"), cause, f"Choose from 1 to {dataset.count}.")
+            index = model.band - 1
+            nodata = dataset.nodatavals[index] if model.nodata is None else model.nodata
+            masked = MaskFlags.per_dataset in dataset.mask_flag_enums[index]
+            striped = dataset.block_shapes[index][1] >= dataset.width
+            grid, dtype = _grid(dataset, model.crs, name), dataset.dtypes[index]
+        if "complex" in dtype:
+            raise refuse("The raster holds complex numbers.", "Save their amplitude as a raster of its own.", name)
+        return Band(source, model.band, _as_stored(nodata, dtype), name, grid, dtype, masked, striped)
+
+    def missing(self, pixels: Pixels) -> Bools | None:
+        """Where there is no data; None if there is data everywhere."""
+        values, missing = pixels
+        tests = [] if self.nodata is None else [values == self.nodata]
+        for test in [*tests, ~np.isfinite(values)] if values.dtype.kind == "f" else tests:
+            missing = test if missing is None else missing | test
+        return missing if missing is not None and missing.any() else None
+
+    def numbers(self, pixels: Pixels, model: Auxiliary) -> Floats:
+        values = pixels.values.astype(float)
+        if pixels.values.dtype == np.float32 and model.breaks:
+            # A stored 0.7 is 0.699999988, and must still reach a break of 0.7.
+            for lowest in ((value - model.offset) / model.scale for value in model.breaks.values()):
+                values[pixels.values == np.float32(lowest)] = lowest
+        if (missing := self.missing(pixels)) is not None:
+            values[missing] = np.nan
+        return values * model.scale + model.offset
+
+
+def _as_stored(nodata: float | str | None, dtype: str) -> float | None:
+    """The nodata value in the band's own type, or None if no pixel can equal it."""
+    if nodata is None or isinstance(nodata, str) or not math.isfinite(nodata):
+        return None
+    if np.dtype(dtype).kind == "f":
+        return float(np.dtype(dtype).type(np.clip(nodata, np.finfo(dtype).min.item(), np.finfo(dtype).max.item())))
+    return int(nodata) if nodata == int(nodata) and np.iinfo(dtype).min <= nodata <= np.iinfo(dtype).max else None
+
+
+def _grid(dataset: Any, crs: str | None, name: str) -> Grid:
+    if not crs and not dataset.crs:
+        fix = "State it beside `raster:`, as in `crs: EPSG:32618`."
+        raise refuse("The raster does not say what its coordinate system is.", fix, name)
+    if dataset.transform.is_identity or dataset.transform.is_degenerate:
+        raise refuse("The raster is not georeferenced.", "Export it again from your GIS as a GeoTIFF.", name)
+    if dataset.height * dataset.width > limits.RASTER_PIXELS or max(dataset.shape) > limits.RASTER_SIDE:
+        cause = f"The raster is past the limit of {limits.RASTER_PIXELS:.0e} pixels, or {limits.RASTER_SIDE:,} a side."
+        raise refuse(cause, "Clip it to the survey's area.", name)
+    grid = Grid(dataset.height, dataset.width, tuple(dataset.transform)[:6], crs or dataset.crs.to_wkt())
+    x, y = grid.centre(np.array([0, grid.height - 1]), np.array([0, grid.width - 1]))
+    if projections.system(grid.crs).is_geographic and (np.abs(y).max() > 90.001 or np.abs(x).max() > 360):
+        cause = "The raster claims to be in longitude and latitude, but its coordinates cannot be degrees."
+        raise refuse(cause, "State its true system, as in `crs: EPSG:32618`.", name)
+    return grid
+
+
+class Reader:
+    """The rasters that one task has open."""
+
+    def __init__(self) -> None:
+        self._stack = ExitStack()
+        self._datasets: dict[str, Any] = {}
+        self._slabs: dict[Band, Pixels] = {}
+        self._slab: Extent | None = None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self._stack.close()
+
+    def hold(self, slab: Extent) -> None:
+        """Decode this part of the frame's grid once, for all the windows in it."""
+        self._slab, self._slabs = slab, {}
+
+    def window(self, band: Band, offset: tuple[int, int], extent: Extent) -> Pixels:
+        """An extent of the frame's grid, from a band whose pixels coincide with it."""
+        if self._slab is None:
+            return self._read(band, extent.shifted(*offset))
+        if band not in self._slabs:
+            self._slabs[band] = self._read(band, self._slab.shifted(*offset))
+        values, absent = self._slabs[band]
+        part = extent.within(self._slab)
+        return Pixels(np.ascontiguousarray(values[part]), None if absent is None else absent[part])
+
+    def at(self, band: Band, x: Floats, y: Floats, crs: str) -> Pixels:
+        row, column = band.grid.pixel(x.ravel(), y.ravel(), crs)
+        values, absent = np.zeros(len(row), dtype=band.dtype), row < 0
+        on = np.flatnonzero(~absent)
+        for square in grouped(row[on] // _LOOKUP_SIDE * 2**31 + column[on] // _LOOKUP_SIDE):
+            here = on[square]
+            rows, columns = row[here], column[here]
+            extent = Extent(int(rows.min()), int(columns.min()), int(rows.max()) + 1, int(columns.max()) + 1)
+            pixels, index = self._read(band, extent), (rows - extent.top, columns - extent.left)
+            values[here] = pixels.values[index]
+            absent[here] = False if pixels.absent is None else pixels.absent[index]
+        return Pixels(values.reshape(x.shape), absent.reshape(x.shape))
+
+    def _read(self, band: Band, extent: Extent) -> Pixels:
+        from rasterio.errors import RasterioError
+
+        on = extent.cut_to(band.grid.extent)
+        if on != extent:
+            values, absent = np.zeros(extent.shape, dtype=band.dtype), np.ones(extent.shape, dtype=bool)
+            if all(on.shape):
+                part = self._read(band, on)
+                values[on.within(extent)] = part.values
+                absent[on.within(extent)] = False if part.absent is None else part.absent
+            return Pixels(values, absent)
+        if band.source not in self._datasets:
+            self._datasets[band.source] = self._stack.enter_context(open_raster(band.source, name=band.name))
+        dataset, window = self._datasets[band.source], ((on.top, on.bottom), (on.left, on.right))
+        try:
+            mask = dataset.read_masks(band.number, window=window) == 0 if band.masked else None
+            return Pixels(dataset.read(band.number, window=window), mask)
+        except RasterioError as error:
+            cause = f"The raster cannot be read near row {on.top:,}: {reason(error.__cause__ or error)}."
+            raise refuse(cause, "The file may be cut short. Copy or export it again.", band.name) from None

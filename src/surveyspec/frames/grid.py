@@ -1,0 +1,186 @@
+"""A raster's grid: where its pixels are, and how much ground each covers."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from surveyspec.frames import projections
+from surveyspec.frames.polygons import Polygons
+from surveyspec.stats.arrays import Floats, Ints
+
+_KNOTS = 257  # along each side of the lattice on which a projection's scale is measured
+
+
+class Extent(NamedTuple):
+    """Pixels from (top, left) up to (bottom, right), exclusive."""
+
+    top: int
+    left: int
+    bottom: int
+    right: int
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.bottom - self.top, self.right - self.left
+
+    def within(self, outer: "Extent") -> tuple[slice, slice]:
+        return (
+            slice(self.top - outer.top, self.bottom - outer.top),
+            slice(self.left - outer.left, self.right - outer.left),
+        )
+
+    def grown(self, margin: int) -> "Extent":
+        return Extent(self.top - margin, self.left - margin, self.bottom + margin, self.right + margin)
+
+    def shifted(self, rows: int, columns: int) -> "Extent":
+        return Extent(self.top + rows, self.left + columns, self.bottom + rows, self.right + columns)
+
+    def cut_to(self, outer: "Extent") -> "Extent":
+        top, left = max(self.top, outer.top), max(self.left, outer.left)
+        return Extent(top, left, max(min(self.bottom, outer.bottom), top), max(min(self.right, outer.right), left))
+
+    @staticmethod
+    def around(extents: "list[Extent]") -> "Extent":
+        tops, lefts, bottoms, rights = zip(*extents, strict=True)
+        return Extent(min(tops), min(lefts), max(bottoms), max(rights))
+
+
+@dataclass(frozen=True)
+class Grid:
+    height: int
+    width: int
+    transform: tuple[float, float, float, float, float, float]  # x = a col + b row + c, y = d col + e row + f
+    crs: str
+
+    @property
+    def extent(self) -> Extent:
+        return Extent(0, 0, self.height, self.width)
+
+    @cached_property
+    def in_degrees(self) -> bool:
+        return bool(projections.system(self.crs).is_geographic)
+
+    def at(self, row: Any, column: Any) -> tuple[Floats, Floats]:
+        """The coordinates of a place counted in pixels from the top left corner."""
+        a, b, c, d, e, f = self.transform
+        return a * column + b * row + c, d * column + e * row + f
+
+    def centre(self, row: Ints, column: Ints) -> tuple[Floats, Floats]:
+        return self.at(row + 0.5, column + 0.5)
+
+    def _inverse(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
+        a, b, c, d, e, f = self.transform
+        determinant = a * e - b * d
+        return (a * (y - f) - d * (x - c)) / determinant, (e * (x - c) - b * (y - f)) / determinant
+
+    def pixel(self, x: Floats, y: Floats, crs: str) -> tuple[Ints, Ints]:
+        """The row and column that each point lies in; both are -1 off the grid."""
+        x, y = projections.reproject(x, y, crs, self.crs)
+        if self.in_degrees:
+            x = projections.near(x, float(self.at(self.height / 2, self.width / 2)[0]))
+        # A point on a pixel's edge belongs to the pixel that starts there, whichever way it was rounded.
+        row, column = (np.floor(axis + 1e-9) for axis in self._inverse(x, y))
+        on = (row >= 0) & (row < self.height) & (column >= 0) & (column < self.width)
+        return np.where(on, row, -1).astype(np.int64), np.where(on, column, -1).astype(np.int64)
+
+    def in_pixels(self, polygons: Polygons) -> Any:
+        """The polygons with column and row for coordinates. In degrees, each is turned to lie nearest to the grid."""
+        import shapely
+
+        parts, owner = shapely.get_parts(polygons.moved(self.crs).geometry, return_index=True)
+        points, part = shapely.get_coordinates(parts, return_index=True)
+        if self.in_degrees:
+            left, _, right, _ = shapely.bounds(parts).T
+            middle = (left + right) / 2
+            turn = projections.near(middle, float(self.at(self.height / 2, self.width / 2)[0])) - middle
+            points[:, 0] += np.round(turn / 360)[part] * 360
+        parts = shapely.set_coordinates(parts, np.stack(self._inverse(*points.T)[::-1], axis=1))
+        empty = np.full(len(polygons.geometry), shapely.MultiPolygon())
+        return shapely.multipolygons(parts, indices=owner, out=empty)
+
+    def offset_from(self, other: "Grid") -> tuple[int, int] | None:
+        """The other grid's row and column at this one's corner, if their pixels coincide."""
+        if self == other:
+            return 0, 0
+        if not projections.same(self.crs, other.crs):
+            return None
+        corners = np.array([[0, 0, self.height], [0, self.width, 0]], dtype=float)
+        moved = np.stack(other._inverse(*self.at(*corners))) - corners
+        offset = np.round(moved[:, 0])
+        if np.abs(moved - offset[:, None]).max() > 1e-3 or (self.in_degrees and abs(offset[1]) >= other.width):
+            return None
+        return int(offset[0]), int(offset[1])
+
+    @property
+    def pixel_sides(self) -> tuple[float, float]:
+        """A pixel's height and width on the ground in metres, at the middle of the grid."""
+        row, column = self.height / 2 + np.array([0, 1, 0]), self.width / 2 + np.array([0, 0, 1])
+        x, y = self.at(row, column)
+        if self.areas.even is not None:
+            places = np.stack([x, y], axis=1) * projections.metres(self.crs)
+        else:
+            places = projections.on_ellipsoid(x, y, self.crs)
+        down, across = np.linalg.norm(places[1:] - places[0], axis=1)
+        return float(down), float(across)
+
+    @cached_property
+    def areas(self) -> "PixelAreas":
+        a, b, _, d, e, f = self.transform
+        square_units = abs(a * e - b * d) / 10_000
+        if self.in_degrees and b == d == 0:
+            edges = projections.area_to_equator(f + e * np.arange(self.height + 1), self.crs)
+            return PixelAreas(self.height, self.width, by_row=np.abs(np.diff(edges) * a) / 10_000)
+        distortion = 0.0
+        if not self.in_degrees:
+            distortion = projections.distortion(*self._lattice(17), self.crs)
+            if distortion <= projections.TOLERATED_DISTORTION:
+                even = float(f"{square_units * projections.metres(self.crs) ** 2:.14g}")
+                return PixelAreas(self.height, self.width, even=even, distortion=distortion)
+        knots = np.nan_to_num(projections.ground_scale(*self._lattice(_KNOTS), self.crs)) * square_units
+        if np.allclose(knots, knots[:, :1], rtol=1e-8, atol=0):
+            rows = np.arange(self.height)
+            by_row = projections.ground_scale(*self.centre(rows, 0 * rows + self.width // 2), self.crs) * square_units
+            return PixelAreas(self.height, self.width, by_row=by_row, distortion=distortion)
+        return PixelAreas(self.height, self.width, knots=_filled(knots), distortion=distortion)
+
+    def _lattice(self, knots: int) -> tuple[Floats, Floats]:
+        return self.at(*np.meshgrid(np.linspace(0, self.height, knots), np.linspace(0, self.width, knots), indexing="ij"))
+
+
+def _filled(knots: Floats) -> Floats:
+    """Knots beyond the edge of a world map take the value of the nearest one on it."""
+    if knots.all() or not knots.any():
+        return knots
+    from scipy.ndimage import distance_transform_edt
+
+    return knots[tuple(distance_transform_edt(knots == 0, return_distances=False, return_indices=True))]
+
+
+@dataclass(frozen=True)
+class PixelAreas:
+    """Hectares in a pixel: the same for all, or by row, or interpolated between knots."""
+
+    height: int
+    width: int
+    even: float | None = None
+    by_row: Floats | None = None
+    knots: Floats | None = None
+    distortion: float = 0.0
+
+    def at(self, row: Ints, column: Ints) -> Floats:
+        """For rows and columns that broadcast. The result may be smaller than their shape, and broadcasts to it."""
+        if self.even is not None:
+            return np.full(np.shape(row), self.even)
+        if self.by_row is not None:
+            return self.by_row[row]
+        assert self.knots is not None
+        down, i = np.modf((row + 0.5) / self.height * (_KNOTS - 1))
+        across, j = np.modf((column + 0.5) / self.width * (_KNOTS - 1))
+        i, j, knots = i.astype(int), j.astype(int), self.knots
+        upper = knots[i, j] * (1 - across) + knots[i, j + 1] * across
+        return upper * (1 - down) + (knots[i + 1, j] * (1 - across) + knots[i + 1, j + 1] * across) * down
+
+    def over(self, extent: Extent) -> Floats:
+        return self.at(np.arange(extent.top, extent.bottom)[:, None], np.arange(extent.left, extent.right)[None])

@@ -1,0 +1,165 @@
+"""How a raster frame is cut into units, and into the tiles in which it is read and numbered."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from surveyspec import limits
+from surveyspec.errors import InputError, refuse
+from surveyspec.frames.bands import Band
+from surveyspec.frames.classes import Value
+from surveyspec.frames.definitions import Definition, Definitions, Kind, Step
+from surveyspec.frames.grid import Extent, Grid
+from surveyspec.frames.maps import Maps
+from surveyspec.frames.polygons import Polygons
+from surveyspec.stats.arrays import Floats, Ints
+from surveyspec.stats.designs.base import Units
+
+TILE = 512  # Units are numbered tile by tile, so stored samples depend on this.
+_SLAB_TILES = 16
+
+
+@dataclass(frozen=True)
+class Layer:
+    """A vector variable on the frame's grid."""
+
+    shapes: Any  # polygons, with column and row for coordinates
+    bounds: Any
+    values: dict[Kind, Value | InputError]  # the error where the attribute cannot be read as that kind
+
+
+@dataclass(frozen=True)
+class Layout:
+    """All that a task needs to read its part of the frame. It is sent to a cluster's workers as it is."""
+
+    grid: Grid
+    mask: Band | None  # the frame's own raster
+    region: Any | None  # with column and row for coordinates
+    region_off_grid: float  # its pixels beyond the raster's edge
+    steps: tuple[Step, ...]
+    definitions: Definitions
+    bands: dict[str, Band]
+    offsets: dict[Band, tuple[int, int] | None]  # None for a band on another grid
+    layers: dict[str, Layer]
+    reaches: dict[str, list[int]]  # of each buffer
+    halo: int  # pixels beyond a window that its buffers can see
+    codes_seen: dict[str, set[int]] = field(default_factory=dict)  # saves finding a raster's codes in every tile
+
+    @property
+    def tile_shape(self) -> tuple[int, int]:
+        """As near to the standard as whole first-stage units allow."""
+        rows, columns = self.steps[0].shape
+        return max(TILE // rows, 1) * rows, max(TILE // columns, 1) * columns
+
+    @property
+    def tiles_across(self) -> int:
+        return -(-self.grid.width // self.tile_shape[1])
+
+    def tile(self, number: int) -> Extent:
+        (row, column), (height, width) = divmod(number, self.tiles_across), self.tile_shape
+        return Extent(row * height, column * width, (row + 1) * height, (column + 1) * width).cut_to(self.grid.extent)
+
+    def tile_of(self, row: Ints, column: Ints) -> Ints:
+        return row // self.tile_shape[0] * self.tiles_across + column // self.tile_shape[1]
+
+    @property
+    def striped(self) -> bool:
+        return any(band.striped for band, offset in self.offsets.items() if offset is not None)
+
+    def slab_of(self, tile: Ints) -> Ints:
+        """Tiles that are decoded together. A strip is decoded whole, so then a slab runs across the raster."""
+        row, column = np.divmod(tile, self.tiles_across)
+        return row * self.tiles_across + (0 if self.striped else column // _SLAB_TILES)
+
+    @property
+    def reach(self) -> Extent:
+        """The part of the grid that the region can touch."""
+        if self.region is None:
+            return self.grid.extent
+        left, top, right, bottom = (int(edge) for edge in self.region.bounds)
+        return Extent(top, left, bottom + 1, right + 1).cut_to(self.grid.extent)
+
+    def slabs(self) -> Iterator[range]:
+        (height, width), across, reach = self.tile_shape, self.tiles_across, self.reach
+        first, last = reach.left // width, -(-reach.right // width)
+        step = across if self.striped else _SLAB_TILES
+        for row in range(reach.top // height, -(-reach.bottom // height)):
+            for column in range(first, last, step):
+                yield range(row * across + column, row * across + min(column + step, last))
+
+    def start(self, depth: int, axis: int, position: Ints) -> Ints:
+        """The first row (axis 0) or column (1) of the unit that holds a pixel. Units count from their parent's corner."""
+        start = np.zeros_like(position)
+        for step in self.steps[: depth + 1]:
+            start = position - (position - start) % step.shape[axis]
+        return start
+
+    def unit_of(self, depth: int, row: Ints, column: Ints) -> Ints:
+        """A unit's id is the number of its top left pixel. The frame itself, at depth -1, is 0."""
+        return self.start(depth, 0, row) * self.grid.width + self.start(depth, 1, column)
+
+    def place_in_parent(self, depth: int, axis: int, position: Ints) -> Ints:
+        return (position - self.start(depth - 1, axis, position)) // self.steps[depth].shape[axis]
+
+    def enclosing(self, row: Ints, column: Ints) -> Extent:
+        """The whole first-stage units around these pixels."""
+        height, width = self.steps[0].shape
+        top, left = int(row.min()) // height * height, int(column.min()) // width * width
+        bottom, right = (int(row.max()) // height + 1) * height, (int(column.max()) // width + 1) * width
+        return Extent(top, left, bottom, right).cut_to(self.grid.extent)
+
+    def units(self, depth: int, row: Ints, column: Ints, area: Floats | None = None) -> Units:
+        """The stage's units that hold these pixels. Without `area`, they are the pixels themselves."""
+        place = (self.place_in_parent(depth, axis, position) for axis, position in enumerate((row, column)))
+        return Units(self.unit_of(depth, row, column), *place, self.grid.areas.at(row, column) if area is None else area)
+
+
+def lay_out(steps: tuple[Step, ...], maps: Maps, grid: Grid, mask: Band | None, region: Polygons | None) -> Layout:
+    mapped = {name: definition for name, definition in maps.definitions.items() if definition.mapped}
+    bands = {name: band for name, band in maps.bands.items() if name in mapped}
+    offsets = {band: grid.offset_from(band.grid) for band in [*bands.values(), *([mask] if mask else [])]}
+    layers = {name: _layer(maps, mapped[name], grid) for name in maps.layers if name in mapped}
+    reaches = {name: _reach(definition, grid, maps) for name, definition in mapped.items() if definition.model.buffer}
+    halo = sum(max(len(reach) - 1, reach[0]) for reach in reaches.values())
+    shape, beyond = _region(region, grid) if region else (None, 0.0)
+    return Layout(grid, mask, shape, beyond, steps, mapped, bands, offsets, layers, reaches, halo)
+
+
+def _region(region: Polygons, grid: Grid) -> tuple[Any, float]:
+    import shapely
+
+    shape = grid.in_pixels(region.united())[0]
+    on_grid = shapely.clip_by_rect(shape, 0, 0, grid.width, grid.height).area
+    if not on_grid:
+        fix = "Check the coordinate systems of both, and that longitude comes before latitude."
+        raise refuse("The region does not overlap the raster.", fix, region.name)
+    return shape, shape.area - on_grid
+
+
+def _layer(maps: Maps, definition: Definition, grid: Grid) -> Layer:
+    import shapely
+
+    values: dict[Kind, Value | InputError] = {}
+    for kind in ("classes", "numbers"):
+        try:
+            values[kind] = maps.attribute(definition, kind)
+        except InputError as error:
+            values[kind] = error
+    shapes = grid.in_pixels(maps.layers[definition.name])
+    return Layer(shapes, shapely.bounds(shapes), values)
+
+
+def _reach(definition: Definition, grid: Grid, maps: Maps) -> list[int]:
+    """For each number of rows from a pixel, how many columns its buffer reaches."""
+    assert definition.model.buffer is not None
+    width = definition.model.buffer.width
+    down, across = (1.0, 1.0) if width.unit == "px" else grid.pixel_sides
+    radius = (width.value if width.unit == "px" else width.metres) * (1 + 1e-6)
+    if not 1 <= radius / min(down, across) <= limits.BUFFER_PIXELS + 0.01:
+        cause = f"A buffer of {width} is {radius / min(down, across):.3g} pixels wide."
+        fix = f"Make it from 1 to {limits.BUFFER_PIXELS} pixels."
+        raise maps.inputs.document.refuse((*definition.place, "buffer", "width"), cause, fix)
+    return [int(math.sqrt(radius**2 - (rows * down) ** 2) / across) for rows in range(int(radius / down) + 1)]

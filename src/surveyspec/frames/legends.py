@@ -1,0 +1,114 @@
+"""From the text and codes in files to a variable's classes."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from surveyspec import limits, text
+from surveyspec.errors import InputError, refuse
+from surveyspec.files.tables import Table
+from surveyspec.frames.classes import Classes, ordered
+from surveyspec.frames.definitions import Definition, Kind
+from surveyspec.spec.quantities import plain_unit
+from surveyspec.stats.arrays import Floats
+
+NO_CODE = -(2**62)
+
+
+def spellings(definition: Definition) -> dict[str, str]:
+    """The class that each code or name stands for, by its key. A code outranks a name."""
+    names = {text.key(label): label for label in definition.labels or ()}
+    return names | {text.key(code): label for code, label in (definition.model.legend or {}).items()}
+
+
+def numbered(definition: Definition) -> Mapping[int, str]:
+    """The legend of a variable whose values are whole numbers."""
+    return {int(text.key(code)): label for code, label in (definition.model.legend or {}).items()}
+
+
+def from_column(table: Table, definition: Definition, kind: Kind, column: str | None = None) -> Classes | Floats:
+    column = column or definition.column
+    if kind == "classes" and not definition.model.breaks:
+        return read_classes(table, definition, column)
+    numbers = _numbers(table, definition, column)
+    return numbers if kind == "numbers" else from_breaks(numbers, definition)
+
+
+def _numbers(table: Table, definition: Definition, column: str) -> Floats:
+    model = definition.model
+    unit = plain_unit(model.unit or "")
+    values = table.numbers(column, percent=unit == "%")
+    top = {"%": 100, "fraction": 1}.get(unit)
+    if top and (beyond := (values < 0) | (values > top * (1 + 1e-9))).any():
+        cause = f"Column '{column}' should run from 0 to {top}, but holds {values[beyond][0]:g} ({table.at(beyond)})."
+        raise refuse(cause, f"Mend the cells, or the `unit` of '{definition.name}'.", table.name)
+    return values if model.blank is None else np.where(np.isnan(values), float(model.blank), values)
+
+
+def read_classes(table: Table, definition: Definition, column: str) -> Classes:
+    found, blank = table.labels(column), definition.model.blank
+    codes, texts = found.codes, list(found.texts)
+    if blank is not None and (codes < 0).any():
+        codes, texts = np.where(codes < 0, len(texts), codes), [*texts, blank]
+    if definition.labels is None:
+        if len(texts) > limits.CLASSES:
+            raise too_many_classes(definition, table.name)
+        labels = ordered(texts)
+        return Classes.of(Classes.of(codes, texts).index(labels), labels)
+    known = spellings(definition)
+    if strays := [n for n, word in enumerate(texts) if text.key(word) not in known]:
+        where = text.listed((f"'{texts[n][:60]}' ({table.at(codes == n)})" for n in strays[:9]), 8)
+        cause = f"Column '{column}' holds values that are not among the classes of '{definition.name}': {where}."
+        hint = text.suggestion(texts[strays[0]], definition.labels)
+        raise refuse(cause, f"Mend the cells, or add the values to `classes`. {hint}", table.name)
+    named = Classes.of(codes, [known[text.key(word)] for word in texts])
+    return Classes.of(named.index(definition.labels), definition.labels)
+
+
+def as_codes(values: NDArray[Any], definition: Definition, file: str) -> NDArray[Any]:
+    """Numbers as whole codes. NaN becomes a code that no legend holds."""
+    if values.dtype.kind != "f":
+        return values
+    known = np.isfinite(values) & (np.abs(values) < 2**53)
+    if (fractional := known & (values != np.floor(values))).any():
+        cause = f"'{definition.name}' is used as classes, but holds continuous values such as {values[fractional][0]:g}."
+        raise refuse(cause, "Cut it into classes with `breaks`, as in `breaks: {low: 0, high: 50}`.", file)
+    return np.where(known, values, NO_CODE).astype(np.int64)
+
+
+def from_codes(values: NDArray[Any], definition: Definition, file: str) -> Classes:
+    codes = as_codes(values, definition, file)
+    present = [code for code in np.unique(codes).tolist() if code != NO_CODE]
+    if definition.model.legend is None:
+        if len(present) > limits.CLASSES:
+            raise too_many_classes(definition, file)
+        return Classes(codes, {code: str(code) for code in present})
+    legend = numbered(definition)
+    if strays := [code for code in present if code not in legend]:
+        raise unlisted_codes(definition, {code: int((codes == code).sum()) for code in strays}, "unit", file)
+    return Classes(codes, legend)
+
+
+def from_breaks(values: Floats, definition: Definition) -> Classes:
+    breaks = definition.model.breaks or {}
+    rising = sorted(breaks, key=breaks.__getitem__)
+    # A mean of 0.3 must not fall below a break of 0.3 for the rounding in its sum.
+    lowest = np.array([breaks[label] - 1e-12 * abs(breaks[label]) for label in rising])
+    if (values < lowest[0]).any():
+        cause = f"'{definition.name}' has values down to {np.nanmin(values):g}, below its lowest break."
+        raise refuse(cause, f"Lower the break of '{rising[0]}', or declare the value as `nodata`.")
+    index = np.where(np.isnan(values), -1, np.searchsorted(lowest, values, side="right") - 1)
+    return Classes(index, {rising.index(label): label for label in breaks})
+
+
+def unlisted_codes(definition: Definition, counts: Mapping[int, int], noun: str, file: str) -> InputError:
+    found = text.listed((f"{code} ({text.counted(counts[code], noun)})" for code in sorted(counts)), 12)
+    fix = "Add them to `classes`, or declare a value as `nodata`. For continuous values, use `breaks`."
+    return refuse(f"The legend of '{definition.name}' lacks these values: {found}.", fix, file)
+
+
+def too_many_classes(definition: Definition, file: str) -> InputError:
+    cause = f"'{definition.name}' is used as classes, but has more than {limits.CLASSES:,} distinct values."
+    return refuse(cause, "If it is continuous, cut it into classes with `breaks`.", file)

@@ -1,0 +1,255 @@
+"""A frame of pixels, or of blocks of them."""
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from surveyspec import limits
+from surveyspec.errors import refuse
+from surveyspec.frames import legends, projections, scan, sketches
+from surveyspec.frames.bands import Band
+from surveyspec.frames.census import Census, Tally
+from surveyspec.frames.classes import Classes, Value, joined, ordered, taken
+from surveyspec.frames.definitions import Definition, Kind, Step
+from surveyspec.frames.frame import Frame, Located, Points, SampleTable, Sketch
+from surveyspec.frames.grid import Grid
+from surveyspec.frames.layout import Layout, lay_out
+from surveyspec.frames.listed import Listed, all_units
+from surveyspec.frames.maps import Maps
+from surveyspec.frames.polygons import Polygons
+from surveyspec.frames.tiles import TileIndex
+from surveyspec.stats.arrays import Bools, Ints, grouped, unroll
+from surveyspec.stats.designs.base import Listing, Selection, Strata, Units
+from surveyspec.stats.designs.systematic import Systematic
+from surveyspec.tasks import Runner
+
+
+class RasterFrame(Frame):
+    def __init__(
+        self, steps: Sequence[Step], maps: Maps, grid: Grid, mask: Band | None, region: Polygons | None, runner: Runner
+    ) -> None:
+        super().__init__(steps, maps)
+        self.crs, self.grid, self.region, self._runner = grid.crs, grid, region, runner
+        self.layout: Layout = lay_out(self.steps, maps, grid, mask, region)
+        first = self.steps[0]
+        uneven = grid.areas.even is None or first.stage.kind == "point"
+        self.by_area = uneven and len(self.steps) == 1 and not first.design.spreads
+        self._tiles: list[tuple[int, scan.Stratum, int, float]] | None = None
+        self._held: dict[Any, Any] | None = None
+
+    @property
+    def equal_units(self) -> bool:
+        return self.by_area or self.grid.areas.even is not None
+
+    def measure(self, tallies: Sequence[Tally]) -> Census:
+        whole = scan.Counted()
+        for slab in self._runner.map(scan.count, (self.layout, tallies), list(self.layout.slabs()), "Counting the map"):
+            whole.add(slab)
+            if len(whole.strata) > limits.TILE_ENTRIES:
+                raise refuse("The design has too many blocks for this map.", "Use larger blocks, or fewer strata.")
+        self._refuse_strays(whole.strays)
+        if not whole.pixels:
+            name = self.layout.mask.name if self.layout.mask else ""
+            raise refuse("No pixel of the frame has data.", "Check its nodata value, its strata and the region.", name)
+        self._tiles = whole.strata
+        parts: dict[scan.Stratum, list[tuple[int, float]]] = defaultdict(list)
+        for _, stratum, count, area in whole.strata:
+            parts[stratum].append((count, area))
+        strata = {
+            str(name): (sum(count for count, _ in part), _rounded(math.fsum(area for _, area in part)))
+            for name, part in parts.items()
+        }
+        region_pixels = whole.region_pixels + self.layout.region_off_grid
+        return Census(
+            dimension="ha",
+            size=_rounded(math.fsum(area for _, area in strata.values())),
+            units=whole.pixels,
+            strata={name: strata[name] for name in self._in_order(self.steps[0].by, list(strata))},
+            totals={str(tally): self._totals(tally, whole.totals[tally]) for tally in tallies},
+            gaps={str(tally): gap for tally, gap in whole.gaps.items() if gap > 0},
+            unstratified=whole.unstratified,
+            unmapped=round(1 - whole.mapped_pixels / region_pixels, 6) if self.region else 0.0,
+            distortion=self.grid.areas.distortion,
+            notes=[self._area_note()],
+        )
+
+    def _in_order(self, name: str | None, labels: list[str]) -> list[str]:
+        known = self.definitions[name].labels if name else None
+        return list(ordered(labels)) if known is None else [label for label in known if label in labels]
+
+    def _totals(self, tally: Tally, totals: Mapping[str, float]) -> dict[str, float]:
+        labels = self._in_order(tally.by, [label for label, total in totals.items() if total or not tally.by])
+        return {label: _rounded(totals[label]) for label in labels}
+
+    def _area_note(self) -> str:
+        areas, name = self.grid.areas, projections.system(self.grid.crs).name
+        if areas.even is not None:
+            return f"Each pixel covers {areas.even:.6g} ha in {name}."
+        if self.grid.in_degrees:
+            return f"The map is in degrees ({name}), so each pixel's area is measured on the ellipsoid."
+        return f"{name} distorts areas by up to {areas.distortion:.1%}, so pixels are measured on the ellipsoid."
+
+    def _refuse_strays(self, strays: Counter[tuple[str, int]]) -> None:
+        for name, _ in +strays:
+            counts = {code: count for (variable, code), count in (+strays).items() if variable == name}
+            raise legends.unlisted_codes(self.definitions[name], counts, "pixel", self.layout.bands[name].name)
+
+    def hold(self) -> None:
+        if self.grid.height * self.grid.width > limits.STUDY_PIXELS:
+            cause = f"A study holds its map in memory, and this one has over {limits.STUDY_PIXELS:,} pixels."
+            raise refuse(cause, "Cut out a typical part of the map, or resample it to larger pixels.")
+        self._held = {}
+
+    def _once(self, key: Any, make: Callable[[], Any]) -> Any:
+        assert self._held is not None
+        if key not in self._held:
+            self._held[key] = make()
+        return self._held[key]
+
+    def listing(self, depth: int, parents: Ints) -> Listing:
+        design = self.steps[depth].design
+        if isinstance(design, Systematic) and design.open_grid:
+            return _OpenGrid(self)
+        if self._held is not None or depth:
+            return self.listed(depth, parents)
+        if self._tiles is None:
+            self.measure([])
+        return TileIndex(self.layout, self._runner, self.counted_strata(), self._tiles or [])
+
+    def listed(self, depth: int, parents: Ints | None = None) -> Listed:
+        """A stage's units inside these parents; or all of them, once the frame is held."""
+        if self._held is not None:
+            return self._once(depth, lambda: self._list(depth, None))
+        return self._list(depth, parents)
+
+    def _list(self, depth: int, parents: Ints | None) -> Listed:
+        layout, by = self.layout, self.steps[depth].by
+        if parents is None:
+            tasks = [[layout.tile(tile) for tile in slab] for slab in layout.slabs()]
+        else:
+            groups = self._by_slab(*np.divmod(parents, self.grid.width))
+            tasks = [[layout.enclosing(*np.divmod(parents[group], self.grid.width)) for group in slab] for slab in groups]
+        results = self._runner.map(scan.list_units, (layout, depth, parents), tasks, "Listing the units")
+        parts = [part for result in results for part in result]
+        units = all_units([units for units, _, _ in parts])
+        labels: tuple[str, ...] = ("",)
+        if by:
+            known = self.strata_labels() if depth == 0 else self.definitions[by].labels
+            classes = joined([Classes.of(code, names or ()) for _, code, names in parts], known)
+            code, labels = classes.codes, classes.labels
+        else:
+            code = np.concatenate([code for _, code, _ in parts])
+        parent = layout.unit_of(depth - 1, *np.divmod(units.id, self.grid.width))
+        return Listed(parent, code, units, labels, self.by_area)
+
+    def _by_slab(self, row: Ints, column: Ints) -> list[list[Ints]]:
+        """Pixels on the grid, grouped by tile and then by slab."""
+        on = np.flatnonzero(row >= 0)
+        tile = self.layout.tile_of(row[on], column[on])
+        tiles = grouped(tile)
+        slab = self.layout.slab_of(np.array([tile[group[0]] for group in tiles], dtype=np.int64))
+        return [[on[tiles[n]] for n in members] for members in grouped(slab)]
+
+    def _read_at(self, name: str | None, kind: Kind, pixel: Ints) -> Any:
+        row, column = np.divmod(pixel, self.grid.width)
+        slabs = self._by_slab(row, column)
+        tasks = [[(row[group], column[group]) for group in slab] for slab in slabs]
+        results = self._runner.map(scan.look_up, (self.layout, name, kind), tasks, "Reading the map at the units")
+        index, done = np.full(len(pixel), -1), 0
+        parts: list[Value] = [np.zeros(0) if kind == "numbers" else Classes.of(np.zeros(0, dtype=np.int64), ())]
+        for slab, result in zip(slabs, results, strict=True):
+            for number, value, strays in result:
+                self._refuse_strays(strays)
+                index[slab[number]] = done + np.arange(len(slab[number]))
+                done += len(slab[number])
+                parts.append(value)
+        labels = self.definitions[name].labels if name else None
+        value = taken(joined(parts, labels), index)
+        if isinstance(value, Classes) and labels is None:
+            # A window may know codes from other tiles, depending on the order in which they were read.
+            present = [value.labels[n] for n in np.unique(value.codes) if n >= 0]
+            value = Classes.of(value.index(present), present)
+        return value
+
+    def at_pixels(self, name: str | None, kind: Kind, pixel: Ints) -> Any:
+        """A variable at pixels by number, missing at -1. Without a name, it is 1 in the frame."""
+        if self._held is None:
+            return self._read_at(name, kind, pixel)
+        pixels = self.grid.height * self.grid.width
+        return self._once((name, kind), lambda: self._read_at(name, kind, np.append(np.arange(pixels), -1)))[pixel]
+
+    def value_at(self, definition: Definition, kind: Kind, units: Units) -> Value | None:
+        return self.at_pixels(definition.name, kind, units.id) if definition.mapped else None
+
+    def pixel_of(self, points: Points) -> Ints:
+        row, column = self.grid.pixel(points.x, points.y, points.crs)
+        return np.where(row < 0, -1, row * self.grid.width + column)
+
+    def covers(self, points: Points) -> Bools:
+        return self.at_pixels(None, "numbers", self.pixel_of(points)) == 1
+
+    def points(self, units: Units) -> Points:
+        return Points(*self.grid.centre(*np.divmod(units.id, self.grid.width)), self.grid.crs)
+
+    def locate(self, sample: SampleTable) -> Located:
+        if sample.points is None:
+            return self._unplaced(sample, self.census.size / (self.census.units or 1))
+        pixel, outside = self.pixel_of(sample.points), ~self.covers(sample.points)
+        row, column = np.divmod(np.maximum(pixel, 0), self.grid.width)
+        if len(self.steps) == 1:
+            return self._at_places(sample, replace(self.layout.units(0, row, column), id=pixel), outside)
+        if outside.any():
+            raise self._outside(sample, outside)
+        ids, first, parent = np.unique(self.layout.unit_of(0, row, column), return_index=True, return_inverse=True)
+        by = self.steps[0].by
+        classes = self.at_pixels(by, "classes", pixel[first]) if by else None
+        selections = [self._first_stage(sample, classes, self.layout.units(0, row[first], column[first]))]
+        for depth in range(1, len(self.steps)):
+            parents, listed = ids, self.listed(depth, ids)
+            if depth == len(self.steps) - 1:
+                selections.append(listed.selection(parents, parent, pixel))
+            else:
+                ids, first, unit = np.unique(self.layout.unit_of(depth, row, column), True, True)
+                selections.append(listed.selection(parents, parent[first], ids))
+                parent = unit
+        return Located(selections)
+
+    def sketch(self, selections: Sequence[Selection]) -> Sketch:
+        return sketches.of_raster(self.layout, selections[0].units if len(selections) > 1 else None)
+
+
+def _rounded(total: float) -> float:
+    """Without the noise of summation, which would only clutter a lock."""
+    return float(f"{total:.13g}")
+
+
+class _OpenGrid(Listing):
+    """The first stage of a systematic design, whose units are found by their places."""
+
+    def __init__(self, frame: RasterFrame) -> None:
+        self._frame = frame
+
+    def strata(self, parents: Ints) -> Strata:
+        return self._frame.counted_strata().strata(parents)
+
+    def lattice(self, row: Ints, column: Ints, spacing: tuple[int, int]) -> tuple[Ints, Units]:
+        frame = self._frame
+        grid, (height, width) = frame.grid, frame.steps[0].shape
+        down, across = -(-grid.height // (height * spacing[0])), -(-grid.width // (width * spacing[1]))
+        if down * across > 4 * limits.SAMPLE_UNITS:
+            raise refuse(f"The sample would have over {limits.SAMPLE_UNITS:,} units.", "Use a wider `spacing`.")
+        start, node = unroll(np.full(len(row), down * across))
+        top = (row[start] + node // across * spacing[0]) * height
+        left = (column[start] + node % across * spacing[1]) * width
+        on = (top < grid.height) & (left < grid.width)
+        start, top, left = start[on], top[on], left[on]
+        ids = top * grid.width + left
+        if len(frame.steps) == 1:
+            present = frame.at_pixels(None, "numbers", ids) == 1
+        else:
+            present = np.isin(ids, frame.listed(1, ids).table.parent) if len(ids) else on[on]
+        return start[present], frame.layout.units(0, top[present], left[present])

@@ -1,0 +1,172 @@
+"""A YAML file as plain text values that remember their lines.
+
+Every scalar stays text until a model says what it is, so `no`, `010` and `1e6` mean what the author meant.
+"""
+
+import codecs
+import unicodedata
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from surveyspec import limits
+from surveyspec.errors import InputError, Problem, refuse
+
+Place = tuple[str | int, ...]
+
+_NULLS = ("", "~", "null")
+
+
+@dataclass(frozen=True)
+class Document:
+    name: str
+    data: Any
+    lines: dict[Place, int] = field(default_factory=dict)
+    problems: tuple[Problem, ...] = ()  # those that did not stop the reading
+
+    def problem(self, place: Place, cause: str, fix: str = "") -> Problem:
+        """A problem at the line of `place`, or of the nearest key above it that was written."""
+        known = (place[:end] for end in range(len(place), -1, -1))
+        return Problem(cause, fix, self.name, next((self.lines[part] for part in known if part in self.lines), None))
+
+    def refuse(self, place: Place, cause: str, fix: str = "") -> InputError:
+        return InputError(self.problem(place, cause, fix))
+
+
+def read_document(path: Path) -> Document:
+    if not path.is_file():
+        cause = "This is a folder, not a spec." if path.is_dir() else "There is no such file."
+        raise refuse(cause, "Give the path of a survey's YAML file, or start one with `surveyspec init`.", path)
+    try:
+        with path.open("rb") as file:
+            return parse_document(file.read(limits.SPEC_BYTES + 1), str(path))
+    except OSError as error:
+        raise refuse(f"The spec cannot be read: {error.strerror}.", "Check its permissions.", path) from None
+
+
+def parse_document(content: bytes, name: str) -> Document:
+    if len(content) > limits.SPEC_BYTES:
+        cause = f"The spec is larger than {limits.SPEC_BYTES:,} bytes."
+        raise refuse(cause, "Keep long lists, such as stratum sizes, in a table beside it.", name)
+    text = _decoded(content, name)
+    builder = _Builder(name, yaml.parse(text, getattr(yaml, "CBaseLoader", yaml.BaseLoader)))
+    try:
+        data = builder.document()
+    except yaml.MarkedYAMLError as error:
+        raise _syntax_error(error, text, name) from None
+    except yaml.YAMLError:
+        line = next((n for n, row in enumerate(text.split("\n"), 1) if not row.replace("\t", "").isprintable()), None)
+        raise refuse("The spec holds a control character.", "Save it as plain text in UTF-8.", name, line) from None
+    return Document(name, data, builder.lines, tuple(builder.problems))
+
+
+def _decoded(content: bytes, name: str) -> str:
+    """Notepad saves UTF-8 with a mark, UTF-16, or "ANSI"."""
+    marked = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    for encoding in ("utf-16",) if marked else ("utf-8-sig", "cp1252"):
+        try:
+            text = content.decode(encoding)
+        except UnicodeError:
+            continue
+        text = text.replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ").removesuffix("\x1a")
+        return unicodedata.normalize("NFC", text)
+    raise refuse("The spec is not text in a known encoding.", "Save it as UTF-8.", name)
+
+
+def _syntax_error(error: yaml.MarkedYAMLError, text: str, name: str) -> InputError:
+    # An unclosed bracket or quote is noticed far below the line that opened it.
+    unclosed = error.context_mark is not None and any(word in (error.context or "") for word in ("flow", "quoted"))
+    mark = error.context_mark if unclosed else error.problem_mark
+    number = mark.line + 1 if mark else 1
+    line = [*text.split("\n"), ""][min(number - 1, text.count("\n") + 1)]
+    if "\t" in line:
+        fix = "Indent with spaces, not tabs."
+    elif unclosed:
+        fix = "Close each bracket and quote. Inside { }, put quotes around text that holds a comma or [ ]."
+    else:
+        fix = "Line up the keys of one section, and put quotes around text that holds ': ' or starts with a symbol."
+    return refuse(f"This is not valid YAML: {error.problem}.", fix, name, number)
+
+
+class _Builder:
+    def __init__(self, name: str, events: Iterator[Any]) -> None:
+        self.name, self.events = name, events
+        self.lines: dict[Place, int] = {(): 1}
+        self.problems: list[Problem] = []
+        self.anchors: dict[str, tuple[Any, int, int]] = {}  # value, its count of values, its depth
+        self.values = self.deepest = 0
+
+    def document(self) -> Any:
+        next(self.events)
+        if isinstance(next(self.events), yaml.StreamEndEvent):
+            return None
+        data = self.value(next(self.events), ())
+        next(self.events)
+        if not isinstance(event := next(self.events), yaml.StreamEndEvent):
+            raise self.refuse(event, "A second YAML document starts here.", "Remove the `---` line.")
+        return data
+
+    def refuse(self, event: Any, cause: str, fix: str) -> InputError:
+        return refuse(cause, fix, self.name, event.start_mark.line + 1)
+
+    def count(self, event: Any, values: int, depth: int) -> None:
+        self.values += values
+        self.deepest = max(self.deepest, depth)
+        if depth > limits.SPEC_DEPTH:
+            raise self.refuse(event, f"The spec is nested more than {limits.SPEC_DEPTH} deep.", "Flatten it.")
+        if self.values > limits.SPEC_VALUES:
+            cause = f"The spec holds more than {limits.SPEC_VALUES:,} values, counting those that aliases repeat."
+            raise self.refuse(event, cause, "Use fewer aliases, and keep long lists in tables.")
+
+    def value(self, event: Any, place: Place) -> Any:
+        if isinstance(event, yaml.AliasEvent):
+            if event.anchor not in self.anchors:
+                raise self.refuse(event, f"The alias *{event.anchor} has no anchor above it.", "Define or quote it.")
+            value, size, depth = self.anchors[str(event.anchor)]
+            self.count(event, size, len(place) + depth)
+            return value
+        if event.tag not in (None, "!", "tag:yaml.org,2002:str"):
+            raise self.refuse(event, f"A spec takes no YAML tags such as {event.tag}.", "Remove the tag.")
+        before, deepest, self.deepest = self.values, self.deepest, 0
+        self.count(event, 1, len(place))
+        if isinstance(event, yaml.ScalarEvent):
+            self.count(event, len(event.value) // 100, 0)  # or aliases could multiply one long text
+            value = None if not event.style and event.value in _NULLS else event.value
+        elif isinstance(event, yaml.SequenceStartEvent):
+            value = self.sequence(place)
+        else:
+            value = self.mapping(place)
+        if event.anchor:
+            self.anchors[event.anchor] = (value, self.values - before, self.deepest - len(place))
+        self.deepest = max(self.deepest, deepest)
+        return value
+
+    def sequence(self, place: Place) -> list[Any]:
+        items: list[Any] = []
+        while not isinstance(event := next(self.events), yaml.SequenceEndEvent):
+            self.lines[(*place, len(items))] = event.start_mark.line + 1
+            items.append(self.value(event, (*place, len(items))))
+        return items
+
+    def mapping(self, place: Place) -> dict[str, Any]:
+        entries: dict[str, Any] = {}
+        inherited: dict[str, Any] = {}
+        while not isinstance(event := next(self.events), yaml.MappingEndEvent):
+            if not isinstance(event, yaml.ScalarEvent):
+                raise self.refuse(event, "A key must be a word or a number.", "Put quotes around it.")
+            key, line = event.value, event.start_mark.line + 1
+            if key in entries:
+                cause = f"'{key}' is given twice; it is also on line {self.lines[(*place, key)]}."
+                self.problems.append(Problem(cause, "Keep one of the two.", self.name, line))
+            self.lines[(*place, key)] = line
+            value = self.value(next(self.events), (*place, key))
+            merged = value if isinstance(value, list) else [value]
+            if key == "<<" and all(isinstance(source, dict) for source in merged):
+                for source in merged:
+                    inherited = source | inherited
+            else:
+                entries[key] = value
+        return inherited | entries
