@@ -25,4 +25,6 @@ BUFFER_PIXELS = 256
 MONTE_CARLO_DRAWS = 1_000_000
 REPLICATES = 1_000_000
 SCENARIOS = 500
+SHIFT_PIXELS = 10  # of a registration error
+PLANTATIONS = 500_000  # in a made-up population
 STUDY_PIXELS = 50_000_000  # a study holds its population in memory

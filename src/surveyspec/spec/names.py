@@ -23,13 +23,13 @@ def undefined_names(document: Document) -> list[Problem]:
     stages = dict(enumerate(data["stages"])) if isinstance(data.get("stages"), list) else {}
     responses = _by_stage(data, "response")
     observed = [name for response in responses.values() for name in _mapping(response.get("variables"))]
-    patches = [_stage_name(stage) for stage in stages.values() if "patch" in _mapping(_mapping(stage).get("unit"))]
+    patches = [stage_name(stage) for stage in stages.values() if "patch" in _mapping(_mapping(stage).get("unit"))]
     auxiliary, estimates = list(_mapping(data.get("auxiliary"))), list(_mapping(data.get("estimates")))
     truth = list(_mapping(_mapping(data.get("study")).get("truth")))
     defined = {
         "auxiliary variable": auxiliary,
         "variable": [*auxiliary, *observed, *patches, *truth],
-        "stage": [_stage_name(stage) for stage in stages.values()],
+        "stage": [stage_name(stage) for stage in stages.values()],
         "estimate": estimates,
         "estimate or factor": [*estimates, *_mapping(data.get("factors"))],
         "deduction rule": [*built_in_deductions(), *_mapping(data.get("deductions"))],
@@ -107,7 +107,7 @@ def _by_stage(data: dict[str, Any], section: str) -> dict[Place, dict[str, Any]]
     return {(section,): _mapping(data.get(section))}
 
 
-def _stage_name(stage: Any) -> str:
+def stage_name(stage: Any) -> str:
     unit = _mapping(stage).get("unit")
     kinds = [kind for key, kind in (("pixels", "block"), ("group", "group"), ("patch", "patch")) if key in _mapping(unit)]
     return str(_mapping(stage).get("name") or (kinds[0] if kinds else unit))

@@ -146,6 +146,9 @@ class Auxiliary(Variable):
 
     @model_validator(mode="after")
     def _has_only_its_options(self) -> Self:
+        return self.check_options()
+
+    def check_options(self) -> Self:
         source = self.source
         self.only_with(("band", "nodata", "scale", "offset"), source == "raster", "`raster`")
         self.only_with(("scale", "offset"), self.classes is None, "numbers, not classes")

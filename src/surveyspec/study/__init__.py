@@ -1,0 +1,1 @@
+"""Studies: a survey, repeated many times on a known population."""

@@ -1,0 +1,66 @@
+"""The made-up files of a study. Scenarios that ask for the same ones share them."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from surveyspec.files.outputs import write_atomic
+from surveyspec.frames.inputs import Inputs
+from surveyspec.spec.document import Place
+from surveyspec.spec.study import FromMap, Generator, Landscape
+from surveyspec.spec.survey import Spec
+from surveyspec.stats import streams
+from surveyspec.study.generators import from_map, landscape, plantations
+
+FOLDER = "populations"
+
+
+@dataclass
+class Generated:
+    """One run of one generator."""
+
+    folder: str  # under the output folder
+    model: Generator
+    paths: dict[str, Path]  # by file name
+    scenarios: list[str] = field(default_factory=list)
+
+
+class Populations:
+    def __init__(self, scratch: Path) -> None:
+        self._scratch = scratch
+        self._made: dict[tuple[object, ...], Generated] = {}
+
+    @property
+    def generated(self) -> list[Generated]:
+        return list(self._made.values())
+
+    def provide(self, scenario: str, spec: Spec, inputs: Inputs) -> None:
+        """Make the scenario's files, and let them stand in `inputs` for the names that the spec writes."""
+        assert spec.study is not None
+        for name, model in spec.study.generate.items():
+            place: Place = ("study", "generate", name)
+            source = inputs.given.get(model.map) if isinstance(model, FromMap) else None
+            recipe = (name, spec.seed, model.model_dump_json(), str(source))
+            if recipe not in self._made:
+                versions = sum(made[0] == name for made in self._made)
+                folder = f"{FOLDER}/{name}" + (f".{versions + 1}" if versions else "")
+                files = _generate(model, name, spec, inputs, place)
+                for file, content in files.items():
+                    write_atomic(self._scratch / folder / file, content)
+                self._made[recipe] = Generated(folder, model, {file: self._scratch / folder / file for file in files})
+            self._made[recipe].scenarios.append(scenario)
+            for file, path in self._made[recipe].paths.items():
+                if (inputs.folder / name / file).exists():
+                    cause = f"'{name}/{file}' is both generated and a file beside the spec."
+                    raise inputs.document.refuse(place, cause, "Rename the generator, or remove it to use the file.")
+                inputs.given[f"{name}/{file}"] = path
+
+
+def _generate(model: Generator, name: str, spec: Spec, inputs: Inputs, place: Place) -> dict[str, bytes]:
+    key = streams.branch(streams.roots(spec.seed or 0, np.zeros(1, dtype=np.int64)), f"generate {name}")
+    if isinstance(model, FromMap):
+        return from_map.from_map(model, key, spec.frame, inputs, place)
+    if isinstance(model, Landscape):
+        return landscape.landscape(model, key)
+    return plantations.plantations(model, key, inputs.document, place)
