@@ -209,7 +209,9 @@ class Frame(ABC):
         points, fix = sample.points, "Mend their coordinates, or take them out if they were never part of the sample."
         if outside.mean() > 0.5:
             swapped = self.covers(Points(points.y, points.x, points.crs)).mean() > 0.5
-            fix = f"They were read as {projections.system(points.crs).name}. State their system as `crs:` under `sample`."
+            fix = (
+                f"They were read as {projections.system(points.crs).name}. State their system as `crs:` under `sample`."
+            )
             if swapped:
                 fix = "Longitude and latitude (x and y) seem to be swapped. Rename the columns, or set `x:` and `y:`."
         count = text.counted(int(outside.sum()), "unit lies", "units lie")

@@ -146,7 +146,9 @@ class Grid:
         return PixelAreas(self.height, self.width, knots=_filled(knots), distortion=distortion)
 
     def _lattice(self, knots: int) -> tuple[Floats, Floats]:
-        return self.at(*np.meshgrid(np.linspace(0, self.height, knots), np.linspace(0, self.width, knots), indexing="ij"))
+        return self.at(
+            *np.meshgrid(np.linspace(0, self.height, knots), np.linspace(0, self.width, knots), indexing="ij")
+        )
 
 
 def _filled(knots: Floats) -> Floats:

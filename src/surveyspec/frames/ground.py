@@ -93,7 +93,9 @@ class PointFrame(Frame, Listing):
         left_out = totals["gaps"].get(str(Tally(by)), 0.0) if by else 0.0
         if left_out > 1e-4 * size:
             cause = f"{left_out:,.1f} ha of the region lie in no class of '{by}'."
-            raise refuse(cause, "Make the strata cover the region, or use their own layer as the region.", self.region.name)
+            raise refuse(
+                cause, "Make the strata cover the region, or use their own layer as the region.", self.region.name
+            )
         size = sum(strata.values())
         # Slivers between layers that were drawn apart are no gap.
         totals["gaps"] = {name: gap for name, gap in totals["gaps"].items() if gap > 1e-4 * size}
@@ -212,7 +214,9 @@ class PointFrame(Frame, Listing):
     def place(self, row: Ints, column: Ints, x: Floats, y: Floats) -> tuple[Ints, Units]:
         inside = np.tile(self._cells[2], len(x))
         inside[~inside] = self.covers(Points(x.ravel()[~inside], y.ravel()[~inside], self.crs))
-        return np.arange(x.size), _as_points(x.ravel(), y.ravel(), inside, np.tile(row, len(x)), np.tile(column, len(x)))
+        return np.arange(x.size), _as_points(
+            x.ravel(), y.ravel(), inside, np.tile(row, len(x)), np.tile(column, len(x))
+        )
 
     def locate(self, sample: SampleTable) -> Located:
         design = self._design
@@ -251,7 +255,11 @@ class PointFrame(Frame, Listing):
 
     def sketch(self, selections: Sequence[Selection]) -> Sketch:
         blocks: Any = ()
-        if isinstance(self._design, Tessellation) and not self._design.drawn and len(self._cells[0]) <= sketches.MOST_SHAPES:
+        if (
+            isinstance(self._design, Tessellation)
+            and not self._design.drawn
+            and len(self._cells[0]) <= sketches.MOST_SHAPES
+        ):
             corners = self._design.cells.outline(*self.cells())
             blocks = list(np.concatenate([corners, corners[:, :1]], axis=1))
         if self._pixels and projections.same(self.crs, self._pixels.grid.crs):

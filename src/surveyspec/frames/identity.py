@@ -41,7 +41,9 @@ class Identity:
         if len(found.keys) < len(table):
             twice = np.flatnonzero(np.bincount(found.codes) > 1)
             where = text.listed(f"'{found.texts[n]}' ({table.at(found.codes == n)})" for n in twice[:9])
-            raise refuse(f"Ids are repeated in '{column}': {where}.", "Give each unit one row, and its own id.", table.name)
+            raise refuse(
+                f"Ids are repeated in '{column}': {where}.", "Give each unit one row, and its own id.", table.name
+            )
         return Identity(found.texts, found.keys)
 
     @cached_property

@@ -114,7 +114,9 @@ class Layout:
     def units(self, depth: int, row: Ints, column: Ints, area: Floats | None = None) -> Units:
         """The stage's units that hold these pixels. Without `area`, they are the pixels themselves."""
         place = (self.place_in_parent(depth, axis, position) for axis, position in enumerate((row, column)))
-        return Units(self.unit_of(depth, row, column), *place, self.grid.areas.at(row, column) if area is None else area)
+        return Units(
+            self.unit_of(depth, row, column), *place, self.grid.areas.at(row, column) if area is None else area
+        )
 
 
 def lay_out(steps: tuple[Step, ...], maps: Maps, grid: Grid, mask: Band | None, region: Polygons | None) -> Layout:

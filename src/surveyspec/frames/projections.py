@@ -22,7 +22,9 @@ def system(crs: str) -> Any:
         raise refuse(f"'{crs[:80]}' is not a known coordinate system.", "Write it like EPSG:32618.") from None
     parsed = parsed.sub_crs_list[0] if parsed.is_compound else parsed
     if not (parsed.is_geographic or parsed.is_projected):
-        raise refuse(f"The coordinate system '{parsed.name}' is not tied to the Earth.", "State the true one as `crs:`.")
+        raise refuse(
+            f"The coordinate system '{parsed.name}' is not tied to the Earth.", "State the true one as `crs:`."
+        )
     return parsed
 
 

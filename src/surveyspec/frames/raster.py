@@ -37,13 +37,14 @@ class RasterFrame(Frame):
         self.layout: Layout = lay_out(self.steps, maps, grid, mask, region)
         first = self.steps[0]
         uneven = grid.areas.even is None or first.stage.kind == "point"
-        self.by_area = uneven and len(self.steps) == 1 and not first.design.spreads
+        self._whole_blocks = self.steps[-1].shape != (1, 1)
+        self.by_area = uneven and len(self.steps) == 1 and not first.design.spreads and not self._whole_blocks
         self._tiles: list[tuple[int, scan.Stratum, int, float]] | None = None
         self._held: dict[Any, Any] | None = None
 
     @property
     def equal_units(self) -> bool:
-        return self.by_area or self.grid.areas.even is not None
+        return self.by_area or (self.grid.areas.even is not None and not self._whole_blocks)
 
     def measure(self, tallies: Sequence[Tally]) -> Census:
         whole = scan.Counted()
@@ -67,7 +68,7 @@ class RasterFrame(Frame):
         return Census(
             dimension="ha",
             size=_rounded(math.fsum(area for _, area in strata.values())),
-            units=whole.pixels,
+            units=None if self._whole_blocks else whole.pixels,
             strata={name: strata[name] for name in self._in_order(self.steps[0].by, list(strata))},
             totals={str(tally): self._totals(tally, whole.totals[tally]) for tally in tallies},
             gaps={str(tally): gap for tally, gap in whole.gaps.items() if gap > 0},
@@ -121,7 +122,7 @@ class RasterFrame(Frame):
         return TileIndex(self.layout, self._runner, self.counted_strata(), self._tiles or [])
 
     def listed(self, depth: int, parents: Ints | None = None) -> Listed:
-        """A stage's units inside these parents; or all of them, once the frame is held."""
+        """A stage's units inside these parents (at the first stage, these very units); all, once the frame is held."""
         if self._held is not None:
             return self._once(depth, lambda: self._list(depth, None))
         return self._list(depth, parents)
@@ -132,9 +133,15 @@ class RasterFrame(Frame):
             tasks = [[layout.tile(tile) for tile in slab] for slab in layout.slabs()]
         else:
             groups = self._by_slab(*np.divmod(parents, self.grid.width))
-            tasks = [[layout.enclosing(*np.divmod(parents[group], self.grid.width)) for group in slab] for slab in groups]
+            tasks = [
+                [layout.enclosing(*np.divmod(parents[group], self.grid.width)) for group in slab] for slab in groups
+            ]
         results = self._runner.map(scan.list_units, (layout, depth, parents), tasks, "Listing the units")
-        parts = [part for result in results for part in result]
+        nothing = np.zeros(0, dtype=np.int64)
+        parts = [
+            (layout.units(depth, nothing, nothing), nothing, None),
+            *(part for result in results for part in result),
+        ]
         units = all_units([units for units, _, _ in parts])
         labels: tuple[str, ...] = ("",)
         if by:
@@ -193,33 +200,46 @@ class RasterFrame(Frame):
         return self.at_pixels(None, "numbers", self.pixel_of(points)) == 1
 
     def points(self, units: Units) -> Points:
-        return Points(*self.grid.centre(*np.divmod(units.id, self.grid.width)), self.grid.crs)
+        """The centres of pixels, or of blocks as far as their parents and the map reach."""
+        centre = []
+        for axis, start in enumerate(np.divmod(units.id, self.grid.width)):
+            end = np.full(len(start), self.grid.extent.shape[axis])
+            for depth, step in enumerate(self.steps):
+                end = np.minimum(end, self.layout.start(depth, axis, start) + step.shape[axis])
+            centre.append((start + end) / 2)
+        return Points(*self.grid.at(*centre), self.grid.crs)
 
     def locate(self, sample: SampleTable) -> Located:
         if sample.points is None:
+            if self._whole_blocks:
+                raise sample.needs_coordinates(self.steps[-1].name)
             return self._unplaced(sample, self.census.size / (self.census.units or 1))
-        pixel, outside = self.pixel_of(sample.points), ~self.covers(sample.points)
+        pixel = self.pixel_of(sample.points)
         row, column = np.divmod(np.maximum(pixel, 0), self.grid.width)
-        if len(self.steps) == 1:
-            return self._at_places(sample, replace(self.layout.units(0, row, column), id=pixel), outside)
-        if outside.any():
-            raise self._outside(sample, outside)
-        ids, first, parent = np.unique(self.layout.unit_of(0, row, column), return_index=True, return_inverse=True)
-        by = self.steps[0].by
-        classes = self.at_pixels(by, "classes", pixel[first]) if by else None
-        selections = [self._first_stage(sample, classes, self.layout.units(0, row[first], column[first]))]
-        for depth in range(1, len(self.steps)):
-            parents, listed = ids, self.listed(depth, ids)
-            if depth == len(self.steps) - 1:
-                selections.append(listed.selection(parents, parent, pixel))
-            else:
-                ids, first, unit = np.unique(self.layout.unit_of(depth, row, column), True, True)
-                selections.append(listed.selection(parents, parent[first], ids))
-                parent = unit
+        if len(self.steps) == 1 and not self._whole_blocks:
+            units = replace(self.layout.units(0, row, column), id=pixel)
+            return self._at_places(sample, units, ~self.covers(sample.points))
+        if (pixel < 0).any():
+            raise self._outside(sample, pixel < 0)
+        selections, parents, parent = [], np.zeros(1, dtype=np.int64), 0 * row
+        for depth in range(len(self.steps)):
+            ids = self.layout.unit_of(depth, row, column)
+            listed = self.listed(depth, parents if depth else np.unique(ids))
+            if (outside := listed.position(ids) < 0).any():
+                raise self._outside(sample, outside)
+            first = unit = np.arange(len(ids))
+            if depth < len(self.steps) - 1:
+                ids, first, unit = np.unique(ids, return_index=True, return_inverse=True)
+            selection = listed.selection(parents, parent[first], ids)
+            if depth == 0:
+                classes = Classes.of(selection.strata.code[selection.stratum], selection.labels)
+                selection = self._first_stage(sample, classes if self.steps[0].by else None, selection.units)
+            selections.append(selection)
+            parents, parent = ids, unit
         return Located(selections)
 
     def sketch(self, selections: Sequence[Selection]) -> Sketch:
-        return sketches.of_raster(self.layout, selections[0].units if len(selections) > 1 else None)
+        return sketches.of_raster(self.layout, selections[0].units if self.steps[0].shape != (1, 1) else None)
 
 
 def _rounded(total: float) -> float:
@@ -248,8 +268,9 @@ class _OpenGrid(Listing):
         on = (top < grid.height) & (left < grid.width)
         start, top, left = start[on], top[on], left[on]
         ids = top * grid.width + left
-        if len(frame.steps) == 1:
+        if (height, width) == (1, 1):
             present = frame.at_pixels(None, "numbers", ids) == 1
-        else:
-            present = np.isin(ids, frame.listed(1, ids).table.parent) if len(ids) else on[on]
-        return start[present], frame.layout.units(0, top[present], left[present])
+            return start[present], frame.layout.units(0, top[present], left[present])
+        listed = frame.listed(0, ids)
+        position = listed.position(ids)
+        return start[position >= 0], listed.units.take(position[position >= 0])

@@ -185,7 +185,7 @@ def list_units(
     for _, window in windows(layout, extents, together=parents is None):
         units, code, names = listed(window, depth)
         if parents is not None:
-            wanted = np.isin(layout.unit_of(depth - 1, *np.divmod(units.id, layout.grid.width)), parents)
+            wanted = np.isin(layout.unit_of(max(depth - 1, 0), *np.divmod(units.id, layout.grid.width)), parents)
             units, code = units.take(wanted), code[wanted]
         found.append((units, code, names))
     return found

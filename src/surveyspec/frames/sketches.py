@@ -60,7 +60,9 @@ def _image(layout: Layout, reach: Extent) -> Classes | None:
     """The strata, or else the first mapped classes, or else the frame itself, at every so many pixels."""
     if reach.shape[0] * reach.shape[1] > _MOST_PIXELS:
         return None
-    classed = [name for name, variable in layout.definitions.items() if variable.kind == "classes" and not variable.shares]
+    classed = [
+        name for name, variable in layout.definitions.items() if variable.kind == "classes" and not variable.shares
+    ]
     name = layout.steps[0].by or next(iter(classed), None)
     stride = -(-max(reach.shape) // _IMAGE_SIDE)
     row, column = np.mgrid[reach.top : reach.bottom : stride, reach.left : reach.right : stride]

@@ -21,6 +21,7 @@ from surveyspec.frames.values import Values
 from surveyspec.spec import frame as frame_spec
 from surveyspec.spec.quantities import HECTARES
 from surveyspec.spec.sources import SizesTable
+from surveyspec.spec.variables import Auxiliary
 from surveyspec.stats.arrays import Ints
 from surveyspec.stats.designs.base import Listing, Selection, Strata
 from surveyspec.stats.designs.tessellation import Tessellation
@@ -38,9 +39,9 @@ class Sizes:
         return math.fsum(self.by_label.values())
 
 
-def size_measure(definition: Definition) -> str:
+def size_measure(variable: Auxiliary) -> str:
     """Whether a variable's `sizes` are a share, a count or an area; `mixed` if they differ."""
-    sizes = definition.model.sizes
+    sizes = variable.sizes
     units = [sizes.unit] if isinstance(sizes, SizesTable) else [size.unit for size in (sizes or {}).values()]
     measures = {"ha" if unit in HECTARES else "count" if unit in ("px", "units") else "share" for unit in units}
     return measures.pop() if len(measures) == 1 else "mixed"
@@ -69,9 +70,11 @@ def read_sizes(definition: Definition, inputs: Inputs) -> Sizes:
             cause = f"'{code}' is not a class of '{definition.name}'."
             raise inputs.document.refuse((*place, code), cause, text.suggestion(code, labels))
         totals[names[text.key(code)]] += value
-    sizes = Sizes({label: size for label, size in totals.items() if size}, size_measure(definition))
+    sizes = Sizes({label: size for label, size in totals.items() if size}, size_measure(definition.model))
     if not sizes.total or (sizes.measure == "share" and abs(sizes.total - 1) > _ROUNDING):
-        cause = f"The sizes of '{definition.name}' add up to {sizes.total:.6g}" + ", not 1." * (sizes.measure == "share")
+        cause = f"The sizes of '{definition.name}' add up to {sizes.total:.6g}" + ", not 1." * (
+            sizes.measure == "share"
+        )
         raise inputs.document.refuse(place, cause, "List every class, and give the sizes' unit: %, px or ha, say.")
     if sizes.measure == "count" and not all(size.is_integer() for size in sizes.by_label.values()):
         cause = f"The sizes of '{definition.name}' are counts, but not whole numbers."

@@ -69,7 +69,9 @@ class TableFrame(Frame):
         for step in self.steps[:-1]:
             codes = self.table.labels(str(step.unit.group)).codes
             if (codes < 0).any():
-                raise refuse(f"'{step.unit.group}' is empty ({self.table.at(codes < 0)}).", "Fill it in.", self.table.name)
+                raise refuse(
+                    f"'{step.unit.group}' is empty ({self.table.at(codes < 0)}).", "Fill it in.", self.table.name
+                )
             _, first, unit = np.unique(above * len(rows) + codes, return_index=True, return_inverse=True)
             order = np.argsort(first)
             above = np.argsort(order)[unit]
@@ -82,7 +84,9 @@ class TableFrame(Frame):
         if definition.source in ("raster", "vector"):
             if self._points is None:
                 fix = "Add columns lon and lat, or give the frame as a layer."
-                raise refuse(f"The table has no coordinates, at which to read '{definition.name}'.", fix, self.table.name)
+                raise refuse(
+                    f"The table has no coordinates, at which to read '{definition.name}'.", fix, self.table.name
+                )
             return self.maps.at(definition, kind, self._points.x, self._points.y, self._points.crs)
         if definition.source in ("formula", "cross") or (kind == "classes" and definition.model.breaks):
             return None
@@ -127,7 +131,9 @@ class TableFrame(Frame):
             dimension="ha" if self._measured else "units",
             size=float(self.area.sum()),
             units=len(self.area),
-            strata={name: (int(n), float(area)) for name, n, area in zip(names, strata.count, strata.area, strict=True)},
+            strata={
+                name: (int(n), float(area)) for name, n, area in zip(names, strata.count, strata.area, strict=True)
+            },
             **tallied(self.all_values, self.area, tallies),
         )
 
@@ -142,7 +148,9 @@ class TableFrame(Frame):
         if (row < 0).any():
             names = text.quoted(sample.ids[n] for n in np.flatnonzero(row < 0))
             cause = f"Units of the sample are not in the frame's table: {names} ({sample.table.at(row < 0)})."
-            raise refuse(cause, f"Use the ids of '{self.table.name}', and name their column with `id:`.", sample.table.name)
+            raise refuse(
+                cause, f"Use the ids of '{self.table.name}', and name their column with `id:`.", sample.table.name
+            )
         selections, parents, parent = [], np.zeros(1, dtype=np.int64), 0 * row
         for depth, level in enumerate(self._nesting[:-1]):
             ids, first, unit = np.unique(level.unit[row], return_index=True, return_inverse=True)

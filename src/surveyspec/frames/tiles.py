@@ -53,7 +53,9 @@ class TileIndex(Listing):
                 draws[number, stratum] = members[same]
                 wanted[number][stratum] = position[members[same]] - start[entry[same[0]]]
         tiles = np.array(sorted(wanted))
-        tasks = [[(tile, wanted[tile]) for tile in tiles[slab].tolist()] for slab in grouped(self._layout.slab_of(tiles))]
+        tasks = [
+            [(tile, wanted[tile]) for tile in tiles[slab].tolist()] for slab in grouped(self._layout.slab_of(tiles))
+        ]
         results = self._runner.map(scan.pick, (self._layout, by_area), tasks, "Finding the drawn units")
         found = [
             (draws[tile, stratum], units)

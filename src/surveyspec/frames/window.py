@@ -177,7 +177,9 @@ class Window:
     def _vector(self, definition: Definition, kind: Kind) -> Value:
         layer, padded = self.layout.layers[definition.name], self._padded
         left, top, right, bottom = layer.bounds.T
-        near = np.flatnonzero((left < padded.right) & (right > padded.left) & (top < padded.bottom) & (bottom > padded.top))
+        near = np.flatnonzero(
+            (left < padded.right) & (right > padded.left) & (top < padded.bottom) & (bottom > padded.top)
+        )
         burnt = burn(clipped(layer.shapes[near], padded), padded.top, padded.left, padded.shape)
         if isinstance(values := layer.values[kind], InputError):
             raise values

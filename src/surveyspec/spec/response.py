@@ -21,7 +21,7 @@ class Response(Reading):
     """A table, a layer of points or a Collect Earth Online export; or a list of them. By default, the sample's file."""
     id: Label | None = None
     """The column that names each unit. By default the sample's own, `id` or `plotid`."""
-    variables: Annotated[dict[Name, Variable], Field(min_length=1), BeforeValidator(empty_entries)]
+    variables: Annotated[dict[Name, Variable], BeforeValidator(empty_entries)] = Field(default_factory=dict)
     """The variables, by name."""
     nonresponse: Literal["stop", "drop"] = "stop"
     """What to do about units without an answer. `drop` passes their weight to the others in their stratum."""
