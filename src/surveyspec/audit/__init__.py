@@ -1,0 +1,1 @@
+"""Locks, method checks, verification and differences."""
