@@ -16,7 +16,8 @@ _SHARES = {"share", "proportions", "relative_margin", "uncertainty", "correlatio
 _WORDS = {"se": "standard error", "plain_se": "plain standard error", "lower": "lower limit", "upper": "upper limit"}
 _NOT_COVERED = (
     "Only marked figures were read from the pages. Charts, the map, prose, headings, the design's tables and any "
-    "number that a template prints unmarked were not; nor would a picture or a doctored font in place of a figure be seen."
+    "number that a template prints unmarked were not. A picture laid over a figure, or a doctored font, would "
+    "not be noticed."
 )
 
 

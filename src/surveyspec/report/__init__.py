@@ -1,0 +1,1 @@
+"""Results to figures, HTML and PDF. Nothing here computes an estimate."""

@@ -1,0 +1,93 @@
+"""Which rows go in which table, and how much of a long table is printed."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from surveyspec.report import numbers
+from surveyspec.report.figures import Entry
+
+_MATRIX_CELLS = 1_800  # in all: one matrix of 40 classes, or 70 of 4
+_MOST_MATRICES = 12
+_ANNEX_LINES = 200
+_ANNEX_TABLES = 16
+MOST_TERMS = 40
+_MATRIX_WIDTH = 160  # mm, beside a column of class numbers
+
+
+@dataclass(frozen=True)
+class Table:
+    """The rows of one estimate. Each line holds those of one class and domain, by measure."""
+
+    name: str
+    lines: list[dict[str, Entry]]
+    left_out: int
+
+    def rows(self, measure: str) -> list[Entry]:
+        return [line[measure] for line in self.lines if measure in line]
+
+    @property
+    def measure(self) -> str:
+        """The measure that the table leads with."""
+        return "area" if "area" in self.lines[0] else next(iter(self.lines[0]))
+
+
+@dataclass(frozen=True)
+class Matrix:
+    """An error matrix, and how it is laid on the page."""
+
+    entry: Entry
+    numbered: bool  # its classes are too many or their names too long to head columns
+    decimals: int
+    columns: dict[str, list[range]]  # for counts and proportions, those of each part of the table
+
+
+def by_estimate(rows: Sequence[Entry], printed: Sequence[int]) -> list[Table]:
+    lines: dict[str, dict[tuple[str, str], dict[str, Entry]]] = {}
+    for row in (rows[position] for position in printed):
+        lines.setdefault(row["name"], {}).setdefault((row["domain"], row["class"]), {})[row["measure"]] = row
+    left_out = Counter(row["name"] for row in rows) - Counter(rows[position]["name"] for position in printed)
+    return [Table(name, list(own.values()), left_out[name]) for name, own in lines.items()]
+
+
+def matrices(entries: Sequence[Entry]) -> list[Matrix]:
+    laid, room = [], _MATRIX_CELLS
+    for entry in entries:
+        size = len(entry["classes"]) + 1
+        if size**2 > room or len(laid) == _MOST_MATRICES:
+            continue
+        room -= size**2
+        longest = max((len(word) for name in entry["classes"] for word in name.split()), default=0)
+        numbered = size > 9 or longest * size > 85 or any(len(name) > 40 for name in entry["classes"])
+        smallest = min((share for line in entry["proportions"] for share in line if share), default=1)
+        decimals = min(max(4, numbers.places(smallest, 1)), 6)
+        letters = {
+            "counts": max(2, *(len(numbers.number(n, 3)) for line in entry["counts"] for n in line)),
+            "proportions": decimals + 2,
+        }
+        columns = {
+            kind: _split(size, int(_MATRIX_WIDTH / (1.35 * n + 1.2)) if numbered else size)
+            for kind, n in letters.items()
+        }
+        laid.append(Matrix(entry, numbered, decimals, columns))
+    return laid
+
+
+def _split(size: int, most: int) -> list[range]:
+    parts = -(-size // most)
+    each = -(-size // parts)
+    return [range(start, min(start + each, size)) for start in range(0, size, each)]
+
+
+def annex(derivations: Sequence[Entry]) -> list[Entry]:
+    kept, room = [], _ANNEX_LINES
+    for derivation in derivations[:_ANNEX_TABLES]:
+        if (room := room - min(len(derivation["terms"]), MOST_TERMS)) >= 0:
+            kept.append(derivation)
+    return kept
+
+
+def filled(records: Sequence[dict[str, Any]]) -> set[str]:
+    """The fields that are worth a column."""
+    return {name for record in records for name, value in record.items() if value is not None}
