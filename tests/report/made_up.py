@@ -3,9 +3,9 @@
 from typing import Any
 
 import numpy as np
+from surveyspec.engine.sample_map import SampleMap
 
 from surveyspec.engine.results import Results
-from surveyspec.engine.sample_map import SampleMap
 from surveyspec.frames.classes import Classes
 from surveyspec.frames.frame import Sketch
 

@@ -1,5 +1,6 @@
 """HTML to PDF/A-3, the same bytes every time."""
 
+import gc
 import io
 import os
 import platform
@@ -32,6 +33,19 @@ class Rendered:
     notice: str | None  # then, how to install it
 
 
+@contextmanager
+def _without_collection() -> Iterator[None]:
+    """Layout makes millions of objects that all live to the end, and looking for garbage among them is slow."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
+
+
+@_without_collection()
 def printed(html: str, *, date: str | None, attachments: Mapping[str, bytes]) -> Rendered:
     try:
         # Without Pango the import prints a banner; without system fonts, which we do not need, it warns.

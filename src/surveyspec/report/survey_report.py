@@ -13,6 +13,7 @@ from surveyspec.report.printing import Rendered, printed
 from surveyspec.report.templating import to_html
 
 _MOST_CHARTS = 3  # of one kind
+_LONGEST_WORD = 20
 _MOST_BRIEF = 8  # an estimate with more domains has a table of its own
 
 
@@ -22,6 +23,14 @@ def render(
     """Fills `template`, or else the built-in mrv.html, and prints it with `attachments` embedded."""
     html = to_html("mrv.html", template, _variables(results, sample_map, sorted(attachments)), Marker().filters())
     return printed(html, date=results.provenance.date, attachments=attachments)
+
+
+def _names(results: Results) -> set[str]:
+    """The users' words that head the lines of tables."""
+    names = {name for row in results.analysis.estimates for name in (row.name, row.class_, row.domain)}
+    names |= {stratum.label for stage in results.stages for stratum in stage.strata}
+    names |= {factor.get("source") or "" for factor in results.spec.get("factors", {}).values()}
+    return names | {file.name for file in results.provenance.inputs}
 
 
 def _variables(results: Results, sample_map: SampleMap | None, attached: list[str]) -> dict[str, Any]:
@@ -51,6 +60,7 @@ def _variables(results: Results, sample_map: SampleMap | None, attached: list[st
         # The built-in blocks' own working. Unlike the above, it may change in any release.
         "layout": {
             "titles": titles,
+            "long_words": any(len(word) > _LONGEST_WORD for name in _names(results) for word in name.split()),
             "classes": classes,
             "others": others,
             "most_brief": _MOST_BRIEF,

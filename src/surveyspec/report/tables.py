@@ -13,7 +13,7 @@ _MOST_MATRICES = 12
 _ANNEX_LINES = 200
 _ANNEX_TABLES = 16
 MOST_TERMS = 40
-_MATRIX_WIDTH = 160  # mm, beside a column of class numbers
+_MATRIX_WIDTH = 160  # mm, beside the class numbers and what the totals need more
 
 
 @dataclass(frozen=True)
@@ -63,7 +63,7 @@ def matrices(entries: Sequence[Entry]) -> list[Matrix]:
         smallest = min((share for line in entry["proportions"] for share in line if share), default=1)
         decimals = min(max(4, numbers.places(smallest, 1)), 6)
         letters = {
-            "counts": max(2, *(len(numbers.number(n, 3)) for line in entry["counts"] for n in line)),
+            "counts": max(2, *(len(numbers.number(n, 3)) for line in entry["counts"] for n in line[:-1])),
             "proportions": decimals + 2,
         }
         columns = {

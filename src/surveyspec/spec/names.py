@@ -109,5 +109,7 @@ def _by_stage(data: dict[str, Any], section: str) -> dict[Place, dict[str, Any]]
 
 def stage_name(stage: Any) -> str:
     unit = _mapping(stage).get("unit")
-    kinds = [kind for key, kind in (("pixels", "block"), ("group", "group"), ("patch", "patch")) if key in _mapping(unit)]
+    kinds = [
+        kind for key, kind in (("pixels", "block"), ("group", "group"), ("patch", "patch")) if key in _mapping(unit)
+    ]
     return str(_mapping(stage).get("name") or (kinds[0] if kinds else unit))

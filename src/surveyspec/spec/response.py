@@ -11,7 +11,9 @@ from surveyspec.spec.variables import Variable
 
 def empty_entries(entries: Any) -> Any:
     """`biomass:` with nothing after it is a variable with every default."""
-    return {name: {} if entry is None else entry for name, entry in entries.items()} if type(entries) is dict else entries
+    return (
+        {name: {} if entry is None else entry for name, entry in entries.items()} if type(entries) is dict else entries
+    )
 
 
 class Response(Reading):
