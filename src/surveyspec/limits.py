@@ -3,6 +3,9 @@
 SPEC_BYTES = 1_000_000
 SPEC_DEPTH = 30
 SPEC_VALUES = 100_000  # counted after YAML aliases are expanded
+SPEC_NAMES = 1_000  # variables, estimates or factors
+LABEL_CHARACTERS = 1_000
+PROBLEMS = 100  # reported at once
 FORMULA_CHARACTERS = 5_000
 FORMULA_DEPTH = 100
 DEPENDENCY_DEPTH = 30  # variables made from variables, or formulas from formulas

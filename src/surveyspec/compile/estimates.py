@@ -3,8 +3,9 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-from surveyspec import limits, text
+from surveyspec import text
 from surveyspec.compile import formulas
+from surveyspec.compile.chains import Chains
 from surveyspec.compile.graph import POST_STRATA_VARIANCES, Graph, Method, Node
 from surveyspec.compile.methods import Methods
 from surveyspec.compile.plan import SamplingPlan
@@ -14,6 +15,7 @@ from surveyspec.compile.variables import Variables
 from surveyspec.frames.census import Tally
 from surveyspec.frames.definitions import CROSSED, Kind
 from surveyspec.spec import formula
+from surveyspec.spec.document import Place
 from surveyspec.spec.factors import built_in_deductions
 from surveyspec.spec.formula import Reference
 from surveyspec.spec.sources import each
@@ -51,23 +53,19 @@ class _Compiler:
         self.spec, self.plan, self.variables, self.problems = spec, plan, variables, problems
         self.methods = Methods(variables, problems)
         self._nodes: dict[str, Node] = {}
-        self._open: list[str] = []
+        self._chains = Chains(problems, "estimates")
 
     def node(self, name: str) -> Node:
         if name not in self._nodes:
             model, place = self.spec.estimates[name], ("estimates", name)
             if name in self.spec.factors:
                 raise self.problems.refuse(place, f"'{name}' is also a factor's name.", "Rename one of them.")
-            if name in self._open or len(self._open) > limits.DEPENDENCY_DEPTH:
-                cause = f"Estimates are made from each other in a circle, or over {limits.DEPENDENCY_DEPTH} deep."
-                raise self.problems.refuse(place, cause, "Break the chain.")
             estimator, confidence = model.estimator or self.spec.estimator, model.confidence or self.spec.confidence
             node = Node(name, model.kind, model, place, Method(estimator), "", "normal", confidence)
-            self._open.append(name)
-            try:
-                self._nodes[name] = self._derived(node) if model.kind in ("formula", "deduct") else self._direct(node)
-            finally:
-                self._open.pop()
+            with self._chains.resolving(name, place):
+                node = self._derived(node) if model.kind in ("formula", "deduct") else self._direct(node)
+                self._chains.add(name, node.needs, node.expression)
+            self._nodes[name] = node
         return self._nodes[name]
 
     def _direct(self, node: Node) -> Node:
@@ -75,10 +73,16 @@ class _Compiler:
         keys = [key for key in (node.kind, "to", "against") if getattr(model, key)]
         kind: Kind = "classes" if node.kind in ("area", "accuracy") else "numbers"
         named = [variables.use(getattr(model, key), kind, (*place, key)) for key in keys]
+        if node.kind == "accuracy":
+            if named[0].answered and named[1].mapped:
+                fix = f"Write `accuracy: {model.against}` and `against: {model.accuracy}`."
+                raise self.problems.refuse(place, "The map and its reference have changed places.", fix)
+            self.methods.check_alike(named[0], named[1], (*place, "accuracy"))
         domains = [variables.use(name, "classes", (*place, "by")) for name in each(model.by)]
         if len(domains) > 1:
             domains = [variables.implied(str(crossing(*each(model.by))), Auxiliary(cross=each(model.by)), place)]
-        where = [variables.implied(f"({model.where})", Auxiliary(formula=model.where), place)] if model.where else []
+        condition = (f"({model.where})", Auxiliary(formula=model.where), (*place, "where"))
+        where = [variables.implied(*condition)] if model.where else []
         on_patch = any(variable.on_patch for variable in (*named, *domains, *where))
         totalled = node.kind == "total"
         measured = [self.methods.measured(v, totalled=totalled, place=place) for v in named if kind == "numbers"]
@@ -112,18 +116,12 @@ class _Compiler:
             return node.model.unit or "ha" if self.plan.dimension == "ha" else ""
         if node.kind == "ratio":
             top, bottom = node.measured
-            if (
-                top.total_unit
-                and bottom.total_unit
-                and (top.per_unit or top.spread) != (bottom.per_unit or bottom.spread)
-            ):
+            if not (top.total_unit and bottom.total_unit):
+                return ""
+            if (top.per_unit or top.spread) != (bottom.per_unit or bottom.spread):
                 for name in node.variables:
                     self.methods.measured(self.variables.get(name), totalled=True, place=node.place)
-            return (
-                str(Powers.parse(top.total_unit) / Powers.parse(bottom.total_unit))
-                if top.total_unit and bottom.total_unit
-                else ""
-            )
+            return str(Powers.parse(top.total_unit) / Powers.parse(bottom.total_unit))
         return "" if node.kind == "accuracy" else getattr(node.measured[0], f"{node.kind}_unit")
 
     def _map_of(self, node: Node) -> str | None:
@@ -147,12 +145,17 @@ class _Compiler:
         model, factors, dimension = node.model, self.spec.factors, self.plan.dimension
         expression = formula.parse(model.formula) if model.formula else Reference(str(model.deduct))
         needs = tuple(dict.fromkeys(reference.name for reference in formula.references(expression)))
+        if not needs:
+            fix = "Put a constant under `factors`, with `se: 0`."
+            raise self.problems.refuse((*node.place, "formula"), "The formula uses no estimate or factor.", fix)
         node = replace(node, expression=expression, needs=needs)
         inputs = [self.node(name) for name in needs if name not in factors]
 
         def unit_of(reference: Reference) -> Powers:
             if reference.name not in factors:
-                return formulas.picked_unit(reference, self.node(reference.name), dimension, node, self.problems)
+                unit = formulas.picked_unit(reference, self.node(reference.name), dimension, node, self.problems)
+                self._check_row(reference, (*node.place, "formula"))
+                return unit
             if reference.labels or reference.measure:
                 raise self.problems.refuse(node.place, f"The factor '{reference.name}' has no rows.", "Write it alone.")
             if factors[reference.name].unit == "%":
@@ -173,6 +176,14 @@ class _Compiler:
         interval = model.interval or ("t" if intervals == {"t"} else "normal")
         interval = self.methods.interval(node, interval, (*node.place, "interval"))
         return replace(node, unit=unit, method=method, variance=variance, interval=interval)
+
+    def _check_row(self, reference: Reference, place: Place) -> None:
+        node, labels, variables = self.node(reference.name), list(reference.labels), self.variables
+        if node.domain:
+            variables.check_label(variables.get(node.domain), labels.pop(), place)
+        sources = [*reversed(node.variables), *(proxy.name for proxy in node.method.proxies.values())]
+        if labels and not any(variables.may_have(variables.get(name), labels[0]) for name in sources):
+            variables.check_label(variables.get(sources[0]), labels[0], place)
 
     def _shared_variance(self, node: Node, inputs: list[Node]) -> tuple[Method, str]:
         """A formula has one variance for all of its inputs; none if it holds only factors."""

@@ -34,7 +34,8 @@ def picked_unit(reference: Reference, node: Node, dimension: Dimension, at: Node
     wanted = ['"class"'] * by_class + ['"domain"'] * bool(node.domain)
     if len(reference.labels) != len(wanted):
         form = f"{node.name}[{', '.join(wanted)}]" if wanted else node.name
-        raise problems.refuse(place, f"{reference} does not pick one row.", f"In a formula, write it like {form}.")
+        fix = f"Pick it in a formula of its own, like {form}." if at.kind == "deduct" else f"Write it like {form}."
+        raise problems.refuse(place, f"{reference} does not pick one row.", fix)
     return Powers() if measure == "proportion" else Powers.parse(node.unit)
 
 
@@ -60,6 +61,8 @@ def formula_unit(node: Node, unit_of: Callable[[Reference], Powers], problems: P
             return left * right if sign == "*" else left / right
         if sign in ("^", "sqrt"):
             power = Number(0.5) if sign == "sqrt" else expression.operands[1]
+            if isinstance(power, Operation) and power.operator == "negative":
+                left, (power,) = left**-1, power.operands
             return left**power.value if isinstance(power, Number) else Powers()
         return Powers() if sign in ("log", "log10", "exp") else left or right
 

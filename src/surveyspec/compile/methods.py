@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from surveyspec import text
 from surveyspec.compile.graph import POST_STRATA_VARIANCES, Measured, Method, Node
 from surveyspec.compile.problems import Problems
 from surveyspec.compile.units import Powers
@@ -33,6 +34,10 @@ class Methods:
                 total = str(powers * Powers.parse(area))
                 return Measured(name, 1 / HECTARES[area], total_unit=total, mean_unit=unit, mean_scale=HECTARES[area])
             return Measured(name, 0.01 if unit == "%" else 1.0, total_unit=plan.dimension.replace("share", ""))
+        if totalled and not powers.is_amount(step.name for step in plan.steps):
+            fix = "Write a density like t/ha, t/ha/yr or kg/m2; a share as `fraction` or `%`; an amount like m3."
+            cause = f"It is not clear whether '{unit}' is a density, a share or an amount."
+            raise self._refuse((*definition.place, "unit"), cause, fix)
         last = plan.stages[-1].stage.kind
         if definition.on_patch or last == "block":
             return Measured(name, spread=True, total_unit=unit, mean_unit=unit)
@@ -43,6 +48,8 @@ class Methods:
 
     def method(self, node: Node, model: estimates.Estimator, place: Place) -> Method:
         plain = Method(model)
+        if model.hits == "once" and not self._plan.has_patches:
+            raise self._refuse((*place, "hits"), "`hits` is for points that hit patches.", "Remove it.")
         if not isinstance(model, estimates.Assisted):
             return plain
         if isinstance(model, estimates.WithProxy):
@@ -93,11 +100,17 @@ class Methods:
 
     def _with_proxies(self, node: Node, model: estimates.WithProxy, place: Place) -> Method:
         proxies = {}
+        for name, other in model.proxy.items():
+            if self._variables.get(name).mapped and self._variables.get(other).answered:
+                fix = f"Put the observed variable first: {{{other}: {name}}}."
+                raise self._refuse((*place, "proxy", name), f"'{other}' is observed, so it cannot be a proxy.", fix)
         for name in () if node.kind == "accuracy" else node.variables:
             if name not in model.proxy or (node.kind == "area" and model.type == "ratio"):
                 continue
             kind: Kind = "classes" if node.kind == "area" else "numbers"
             proxy = self._variables.use(model.proxy[name], kind, (*place, "proxy", name))
+            if kind == "classes":
+                self.check_alike(proxy, self._variables.get(name), (*place, "proxy", name))
             own = next((measured for measured in node.measured if measured.name == name), Measured(name))
             if proxy.model.unit:
                 found = self.measured(proxy, totalled=False, place=place)
@@ -111,6 +124,19 @@ class Methods:
                 model, note="classes would not add up under a ratio estimator" if ratio else "it has no proxy"
             )
         return Method(model, model.type, proxies=proxies)
+
+    def check_alike(self, map_: Definition, observed: Definition, place: Place) -> None:
+        """Classes are matched by name, so two variables with no name in common would never agree."""
+        if observed.labels is None:
+            return
+        names = set(map(text.key, observed.labels))
+        if map_.labels is not None:
+            alike = not names.isdisjoint(map(text.key, map_.labels))
+        else:
+            alike = map_.source != "raster" or any(name.lstrip("-").isdigit() for name in names)
+        if not alike:
+            fix = f"Give '{map_.name}' a legend in `classes` with the same names: {text.quoted(observed.labels)}."
+            raise self._refuse(place, f"'{map_.name}' and '{observed.name}' have no class in common.", fix)
 
     def _regression(self, node: Node, model: estimates.Regression, place: Place) -> Method:
         candidates = tuple(dict.fromkeys(model.candidates or ()))

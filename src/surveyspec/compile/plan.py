@@ -11,7 +11,7 @@ from surveyspec.frames.definitions import Step
 from surveyspec.frames.stated import size_measure
 from surveyspec.spec import designs
 from surveyspec.spec.document import Place
-from surveyspec.spec.quantities import METRES, Quantity
+from surveyspec.spec.quantities import METRES, Quantity, is_one_number
 from surveyspec.spec.response import Response
 from surveyspec.spec.stages import SampleFile, Stage
 from surveyspec.spec.survey import Spec
@@ -68,6 +68,10 @@ def compile_plan(spec: Spec, problems: Problems) -> SamplingPlan:
         kind = "points"
     steps = [Step(index, stage, _design(stage, kind, index)) for index, stage in enumerate(spec.stages)]
     second = steps.pop() if len(steps) > 1 and steps[-1].stage.phase == 2 else None
+    for step in steps:
+        if step.stage.phase == 2:
+            fix = "Make it the last step, below the stages that select the first phase."
+            raise problems.refuse((*step.place, "phase"), "A second phase cannot stand here.", fix)
     sized = steps[0].by or next((name for name, variable in spec.auxiliary.items() if variable.sizes), None)
     sized = sized if kind == "stated" and sized in spec.auxiliary and spec.auxiliary[sized].sizes else None
     plan = SamplingPlan(
@@ -163,14 +167,12 @@ def _check_unit(plan: SamplingPlan, step: Step, problems: Problems) -> None:
             fix = "Give it the same `unit` as the stage above; or, below points, the `patch` that they hit."
             raise problems.refuse(place, "A second phase subsamples what the first one found.", fix)
         return
-    if step.stage.phase == 2 or kind == "patch":
-        fix = "Make it the last step, with `phase: 2`, below a stage that selects the first phase."
-        raise problems.refuse(step.place, "A second phase, or a stage of patches, cannot stand here.", fix)
     outer, last, fix = _UNITS[plan.frame]
     nested = step.index > 0
     if kind not in (last if step is plan.stages[-1] else outer) or (
         nested and (plan.frame, kind) == ("raster", "point")
     ):
+        fix += " A stage that subsamples the same units needs `phase: 2`." * (len(plan.stages) > 1 and not plan.second)
         raise problems.refuse(place, f"This frame has no unit '{kind}' at this stage.", fix)
     if plan.frame == "stated" and step.index > 1:
         raise problems.refuse(place, "Without a map or table of the frame, a sample has two stages at most.", fix)
@@ -198,12 +200,25 @@ def _check_design(plan: SamplingPlan, step: Step, problems: Problems) -> None:
             fix = "For points in a region, use `tessellation`, or a `spacing` such as 500 m. Without a map or table, "
             raise problems.refuse(place, "These units have no order.", fix + "analyse the sample as `simple-random`.")
         rows = design.spacing[0] if isinstance(design, Systematic) else design.block[0]
-        if rows > 1 and (plan.frame == "table" or step is plan.second):
-            raise problems.refuse(place, "These units form a list, not a grid.", "Give one number, such as 10.")
+        place = (*place, "spacing" if isinstance(design, Systematic) else "block")
+        if plan.frame == "table" or step is plan.second:
+            if rows > 1:
+                raise problems.refuse(place, "These units form a list, not a grid.", "Give one number, such as 10.")
+        elif is_one_number(side := problems.document.at(place)):
+            fix = f"Write it as columns by rows, like {side} x {side}."
+            raise problems.refuse(place, "These units form a grid, not a list.", fix)
     elif isinstance(model, designs.RandomDesign):
         if model.targets and (step.index or len(plan.stages) > 1):
             fix = "Give `n`, and compare sizes with `surveyspec simulate`."
             raise problems.refuse((*place, "targets"), "Targets can size only a design of one stage.", fix)
+        if model.n and plan.frame == "raster" and 0 < step.index < len(plan.stages):
+            above = plan.stages[step.index - 1]
+            held = math.prod(math.ceil(outer / inner) for outer, inner in zip(above.shape, step.shape, strict=True))
+            if model.n > held:
+                fix = f"At a later stage, `n` is the number in each {above.name}."
+                raise problems.refuse(
+                    (*place, "n"), f"A {above.name} holds {held:,} of these units, not {model.n:,}.", fix
+                )
         if model.fraction and plan.frame == "points" and not step.index:
             raise problems.refuse((*place, "fraction"), "A region holds no countable units.", "Give `n`.")
         if step.by and plan.frame == "stated" and step.index == 0 and not plan.sized:

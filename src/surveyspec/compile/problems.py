@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from surveyspec import limits
 from surveyspec.errors import InputError, Problem
 from surveyspec.spec.document import Document, Place
 
@@ -10,7 +11,7 @@ from surveyspec.spec.document import Document, Place
 class Problems:
     def __init__(self, document: Document) -> None:
         self.document = document
-        self.found: list[Problem] = []
+        self.found: dict[Problem, None] = {}
 
     def refuse(self, place: Place, cause: str, fix: str) -> InputError:
         return self.document.refuse(place, cause, fix)
@@ -21,8 +22,10 @@ class Problems:
         try:
             yield
         except InputError as error:
-            self.found += error.problems
+            self.found |= dict.fromkeys(error.problems)
+            if len(self.found) > limits.PROBLEMS:
+                self.raise_any()
 
     def raise_any(self) -> None:
         if self.found:
-            raise InputError(*sorted(dict.fromkeys(self.found), key=lambda problem: (problem.file, problem.line or 0)))
+            raise self.document.refuse_all(self.found) from None

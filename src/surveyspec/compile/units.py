@@ -1,12 +1,16 @@
 """Units of measurement, as far as they decide how a variable is totalled and whether a formula makes sense."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 from surveyspec.spec.quantities import HECTARES, plain_unit
 
 _AREAS = {name.lower(): name for name in HECTARES} | {"hectare": "ha", "hectares": "ha", "ac": "acre", "acres": "acre"}
 _AREAS |= {"hm2": "ha", "hectárea": "ha", "hectarea": "ha"}
+# What an amount may be per. Anything else below the line might be an area that was not recognised.
+_PER = {"a", "y", "yr", "year", "an", "ano", "año", "month", "day", "plot", "pixel", "px", "point", "row", "unit"}
+_HIDDEN = re.compile(r"%|percent|fraction|hect|hekt|acre|(?:[\W_\d]|^t|^mg)ha(?![a-z])", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -51,6 +55,14 @@ class Powers:
     @property
     def per_area(self) -> str | None:
         return next((name for name, power in self.of if name in HECTARES and power == -1), None)
+
+    def is_amount(self, units: Iterable[str]) -> bool:
+        """Whether this can only be a quantity that belongs to a whole unit, which may go by one of these names."""
+        per = _PER | {name.lower() for name in units}
+        return any(power > 0 for _, power in self.of) and all(
+            name in HECTARES or not _HIDDEN.search(name) if power > 0 else name.lower() in per
+            for name, power in self.of
+        )
 
     def __str__(self) -> str:
         def shown(name: str, power: float) -> str:

@@ -6,12 +6,13 @@ from dataclasses import replace
 from itertools import product
 
 from surveyspec import limits, text
+from surveyspec.compile.chains import Chains
 from surveyspec.compile.plan import SamplingPlan
 from surveyspec.compile.problems import Problems
 from surveyspec.frames import legends
 from surveyspec.frames.definitions import CROSSED, Definition, Kind, Step, closure
 from surveyspec.frames.stated import size_measure
-from surveyspec.spec import formula
+from surveyspec.spec import designs, formula
 from surveyspec.spec.document import Place
 from surveyspec.spec.formula import Operation, Reference, Text
 from surveyspec.spec.survey import Spec
@@ -24,6 +25,10 @@ def _as_auxiliary(variable: Variable) -> Auxiliary:
     return Auxiliary.model_construct(variable.model_fields_set, **dict(variable))
 
 
+def _test(definition: Definition) -> str:
+    return f'{definition.name} == "{(definition.labels or ("forest",))[0]}"'
+
+
 class Variables:
     def __init__(self, spec: Spec, plan: SamplingPlan, problems: Problems) -> None:
         self.plan, self._problems = plan, problems
@@ -31,7 +36,8 @@ class Variables:
         self._declared: dict[str, tuple[Auxiliary, Place, int]] = {
             name: (model, ("auxiliary", name), 0) for name, model in spec.auxiliary.items()
         }
-        self._open: list[str] = []
+        self._chains = Chains(problems, "variables")
+        self._spellings: dict[str, dict[str, str]] = {}
         for phase, (response, place) in plan.responses.items():
             for name, variable in response.variables.items():
                 with problems.noted():
@@ -48,6 +54,7 @@ class Variables:
         for step in plan.steps:
             with problems.noted():
                 self._check_strata(step)
+                self._check_named_classes(step)
 
     def _declare(self, name: str, model: Auxiliary, place: Place, answered: int) -> None:
         if name in self._declared:
@@ -60,25 +67,17 @@ class Variables:
             raise self._problems.refuse(place, f"There is no variable named '{name}'.", fix)
         if name not in self.definitions:
             model, place, answered = self._declared[name]
-            if name in self._open:
-                circle = text.quoted(sorted(self._open[self._open.index(name) :]))
-                place = min((self._declared[member][1] for member in self._open[self._open.index(name) :]), key=str)
-                raise self._problems.refuse(place, f"{circle} cannot be made from itself.", "Break the circle.")
-            if len(self._open) > limits.DEPENDENCY_DEPTH:
-                cause = f"Variables are made from each other more than {limits.DEPENDENCY_DEPTH} deep."
-                raise self._problems.refuse(self._declared[self._open[0]][1][:1], cause, "Shorten the chain.")
-            self._open.append(name)
-            try:
-                self.definitions[name] = self._define(name, model, place, answered)
-            finally:
-                self._open.pop()
+            with self._chains.resolving(name, place):
+                definition = self._define(name, model, place, answered)
+                self._chains.add(name, definition.needs, definition.expression)
+            self.definitions[name] = definition
         return self.definitions[name]
 
     def use(self, name: str, kind: Kind, place: Place) -> Definition:
         """A variable that must be of this kind."""
         definition = self.get(name, place)
         if definition.kind == "classes" and kind == "numbers":
-            fix = f'Estimate its `area`, or make a number of it with a formula such as `{name} == "forest"`.'
+            fix = f"Estimate its `area`, or make a number of it with a formula such as `{_test(definition)}`."
             raise self._problems.refuse(place, f"'{name}' has classes, but a number is needed here.", fix)
         if definition.kind == "numbers" and kind == "classes":
             fix = "Cut it into classes with `breaks`, in a variable of its own."
@@ -150,7 +149,9 @@ class Variables:
             for code in model.legend or ():
                 if not re.fullmatch(r"-?[0-9]{1,18}", text.key(code)):
                     fix = "Write the legend from codes to names, like {1: forest, 2: non-forest}."
-                    raise refuse((*place, "classes", code), f"'{code}' is not a code that it can hold.", fix)
+                    raise refuse(
+                        (*place, "classes", code), f"'{definition.name}' holds numbers, and '{code}' is not one.", fix
+                    )
         if model.breaks:
             self._check_numeric_blank(definition)
         if model.blank is not None and model.legend and text.key(model.blank) not in legends.spellings(definition):
@@ -173,8 +174,10 @@ class Variables:
     def _formula(self, definition: Definition) -> Definition:
         model = definition.model
         expression = formula.parse(model.formula or INDICES[str(model.index)])
-        self._check_expression(expression, (*definition.place, "formula"))
         needs = tuple(reference.name for reference in formula.references(expression))
+        for name in needs:  # first, or deep formulas of deep formulas would use up Python's stack
+            self.get(name, definition.place)
+        self._check_expression(expression, (*definition.place, "formula"))
         return replace(definition, expression=expression, needs=needs)
 
     def _check_expression(self, expression: formula.Expression, place: Place) -> None:
@@ -196,10 +199,16 @@ class Variables:
             for operand in expression.operands:
                 self._check_expression(operand, place)
 
+    def may_have(self, definition: Definition, label: str) -> bool:
+        """Whether this may be one of its classes. Without a list of them, only the data can tell."""
+        if definition.name not in self._spellings:
+            self._spellings[definition.name] = legends.spellings(definition)
+        return definition.labels is None or text.key(label) in self._spellings[definition.name]
+
     def check_label(self, definition: Definition, label: str, place: Place) -> None:
-        if definition.labels is not None and text.key(label) not in legends.spellings(definition):
+        if not self.may_have(definition, label):
             cause = f"'{label}' is not a class of '{definition.name}'."
-            raise self._problems.refuse(place, cause, text.suggestion(label, definition.labels))
+            raise self._problems.refuse(place, cause, text.suggestion(label, definition.labels or ()))
 
     def _cross(self, definition: Definition) -> Definition:
         place = (*definition.place, "cross")
@@ -249,7 +258,7 @@ class Variables:
             raise refuse((*place, "over"), f"'{inner.name}' cannot be summarised over '{step.name}'.", fix)
         categorical = source == "majority" or inner.kind == "classes"
         if categorical and (model.breaks or model.unit):
-            fix = f'Summarise a formula such as `{inner.name} == "forest"`, or a variable without a legend.'
+            fix = f"Summarise a formula such as `{_test(inner)}`, or a variable without a legend."
             raise refuse(place, f"'{inner.name}' has classes, so its summary is not a number.", fix)
         return replace(
             definition,
@@ -284,6 +293,24 @@ class Variables:
             raise refuse(place, "Strata from a raster need it as the frame.", "Add the map to `frame` as `raster`.")
         if step.stage.kind == "block":
             self.check_constant(by, step, place)
+
+    def _check_named_classes(self, step: Step) -> None:
+        model, place = step.stage.design, (*step.place, "design")
+        targets = model.targets or [] if isinstance(model, designs.RandomDesign) else []
+        observed = [found for found in self.definitions.values() if found.answered and found.kind != "numbers"]
+        for index, target in enumerate(targets):
+            if target.class_ and observed and not any(self.may_have(found, target.class_) for found in observed):
+                with self._problems.noted():
+                    self.check_label(observed[0], target.class_, (*place, "targets", index, "class"))
+        if not isinstance(model, designs.Stratified):
+            return
+        named: dict[Place, object] = {("allocation",): model.allocation, ("sd",): model.sd}
+        named |= {("targets", index, "expected"): target.expected for index, target in enumerate(targets)}
+        named |= {("merge", name): members for name, members in (model.merge or {}).items()}
+        for at, labels in named.items():
+            for label in labels if isinstance(labels, dict | list) else ():
+                with self._problems.noted():
+                    self.check_label(self.get(model.by), label, (*place, *at, label))
 
     def check_constant(self, definition: Definition, step: Step, place: Place) -> None:
         if definition.depth is None or definition.depth > step.index:

@@ -3,12 +3,9 @@
 import re
 import threading
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
-
-import numpy as np
-from numpy.typing import NDArray
+from typing import TYPE_CHECKING
 
 from surveyspec import limits
 from surveyspec.errors import refuse
@@ -75,17 +72,14 @@ def open_raster(source: str, *, name: str) -> "DatasetReader":
     return dataset
 
 
-def burn(shapes: Iterable[Any], top: int, left: int, shape: tuple[int, int]) -> NDArray[np.int32]:
-    """For each pixel of a window, the last shape that holds its centre, or -1. Shapes are in columns and rows."""
-    from rasterio import Affine, features
-
-    numbered = [(polygon, number) for number, polygon in enumerate(shapes) if polygon.area > 0]
-    burnt = np.full(shape, -1, dtype=np.int32)
-    if numbered:
-        with _WARNINGS_LOCK, warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            features.rasterize(numbered, out=burnt, transform=Affine.translation(left, top))
-    return burnt
+def footprint(source: str, *, name: str) -> list[vrt.Rectangle] | None:
+    """Where a mosaic's tiles lie, if they leave gaps."""
+    if source.startswith("<VRTDataset"):
+        return vrt.footprint(vrt.from_xml(source.encode()))
+    path = Path(source)
+    if is_remote(path) or not _is_vrt(first_bytes(path, name)):
+        return None
+    return vrt.footprint(vrt.parse(path, name))
 
 
 def raster_files(paths: Sequence[Path]) -> list[Path]:

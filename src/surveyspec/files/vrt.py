@@ -17,23 +17,28 @@ _INDIRECT = re.compile(r"root_path|dempath|geoloctransformer|rpctransformer|vrtp
 
 
 def parse(path: Path, name: str) -> ElementTree.Element:
-    """The VRT's tree with names in lower case, since GDAL ignores their case."""
     fix = "Build it again with gdalbuildvrt, or list the tiles in the spec."
     with readable(name):
         if path.stat().st_size > limits.VRT_BYTES:
             raise refuse(f"'{path.name}' is larger than the limit of {limits.VRT_BYTES:,} bytes.", fix, name)
         data = path.read_bytes()
     try:
-        if b"<!doctype" in data.lower():
-            raise ValueError("it declares a document type")
-        root = ElementTree.fromstring(data)
+        root = from_xml(data)
     except (ElementTree.ParseError, ValueError, LookupError) as error:
         raise refuse(f"'{path.name}' is not a valid VRT: {reason(error)}.", fix, name) from None
+    if any(tag == "pixelfunctionlanguage" and value.lower() == "python" for tag, value in _entries(root)):
+        raise refuse(f"'{path.name}' holds Python code, which is never run.", "Save the raster as a GeoTIFF.", name)
+    return root
+
+
+def from_xml(data: bytes) -> ElementTree.Element:
+    """The tree with names in lower case, since GDAL ignores their case."""
+    if b"<!doctype" in data.lower():
+        raise ValueError("it declares a document type")
+    root = ElementTree.fromstring(data)
     for element in root.iter():
         element.tag = element.tag.rpartition("}")[2].lower()
         element.attrib = {key.lower(): value for key, value in reversed(element.attrib.items())}
-    if any(tag == "pixelfunctionlanguage" and value.lower() == "python" for tag, value in _entries(root)):
-        raise refuse(f"'{path.name}' holds Python code, which is never run.", "Save the raster as a GeoTIFF.", name)
     return root
 
 
@@ -86,17 +91,37 @@ def check_gaps(root: ElementTree.Element, path: Path, name: str) -> None:
 def _has_gaps(root: ElementTree.Element, band: ElementTree.Element) -> bool:
     if band.get("subclass", "").lower() in ("vrtrawrasterband", "vrtpansharpenedrasterband"):
         return False
-    width, height = float(root.attrib["rasterxsize"]), float(root.attrib["rasterysize"])
+    if any(float(source.findtext("nodata") or 0) != 0 for source in _placed(band)):
+        return True
+    return not covered(_rectangles(root, band), *_size(root))
+
+
+def footprint(root: ElementTree.Element) -> list[Rectangle] | None:
+    """Where the sources lie, if they leave gaps."""
+    try:
+        places = {place for band in root.iterfind("vrtrasterband") for place in _rectangles(root, band)}
+        return sorted(places) if places and not covered(list(places), *_size(root)) else None
+    except (KeyError, ValueError) as error:
+        raise refuse(f"The VRT does not say where its tiles lie: {reason(error)}.", "Build it again.") from None
+
+
+def _size(root: ElementTree.Element) -> tuple[float, float]:
+    return float(root.attrib["rasterxsize"]), float(root.attrib["rasterysize"])
+
+
+def _placed(band: ElementTree.Element) -> list[ElementTree.Element]:
+    return [element for element in band if element.tag.endswith("source")]
+
+
+def _rectangles(root: ElementTree.Element, band: ElementTree.Element) -> list[Rectangle]:
     rectangles: list[Rectangle] = []
-    for source in (element for element in band if element.tag.endswith("source")):
-        if float(source.findtext("nodata") or 0) != 0:
-            return True
+    for source in _placed(band):
         if (place := source.find("dstrect")) is None:
-            rectangles.append((0, 0, width, height))
+            rectangles.append((0, 0, *_size(root)))
         else:
             x, y, across, down = (float(place.attrib[key]) for key in ("xoff", "yoff", "xsize", "ysize"))
             rectangles.append((round(x, 0), round(y, 0), round(x + across, 0), round(y + down, 0)))
-    return not covered(rectangles, width, height)
+    return rectangles
 
 
 def covered(rectangles: Sequence[Rectangle], width: float, height: float) -> bool:

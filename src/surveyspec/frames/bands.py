@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from surveyspec import limits
 from surveyspec.errors import refuse
 from surveyspec.files.paths import reason
-from surveyspec.files.rasters import open_raster
+from surveyspec.files.rasters import footprint, open_raster
 from surveyspec.frames import projections
 from surveyspec.frames.grid import Extent, Grid
 from surveyspec.frames.inputs import Inputs
@@ -39,6 +39,7 @@ class Band:
     dtype: str = field(compare=False)
     masked: bool = field(compare=False)
     striped: bool = field(compare=False)
+    tiles: tuple[Extent, ...] | None = field(compare=False)  # of a mosaic whose gaps `nodata` does not mark
 
     @staticmethod
     def open(inputs: Inputs, model: Frame | Auxiliary, place: Place) -> "Band":
@@ -52,12 +53,23 @@ class Band:
                 raise inputs.document.refuse((*place, "band"), cause, f"Choose from 1 to {dataset.count}.")
             index = model.band - 1
             nodata = dataset.nodatavals[index] if model.nodata is None else model.nodata
+            overridden = model.nodata is not None and model.nodata != dataset.nodatavals[index]
             masked = MaskFlags.per_dataset in dataset.mask_flag_enums[index]
             striped = dataset.block_shapes[index][1] >= dataset.width
             grid, dtype = _grid(dataset, model.crs, name), dataset.dtypes[index]
         if "complex" in dtype:
             raise refuse("The raster holds complex numbers.", "Save their amplitude as a raster of its own.", name)
-        return Band(source, model.band, _as_stored(nodata, dtype), name, grid, dtype, masked, striped)
+        places = footprint(source, name=name) if overridden else None
+        tiles = tuple(Extent(int(t), int(le), int(b), int(r)) for le, t, r, b in places) if places else None
+        return Band(source, model.band, _as_stored(nodata, dtype), name, grid, dtype, masked, striped, tiles)
+
+    def gaps(self, extent: Extent) -> Bools | None:
+        if self.tiles is None:
+            return None
+        gaps = np.ones(extent.shape, dtype=bool)
+        for tile in self.tiles:
+            gaps[tile.cut_to(extent).within(extent)] = False
+        return gaps
 
     def missing(self, pixels: Pixels) -> Bools | None:
         """Where there is no data; None if there is data everywhere."""
@@ -161,7 +173,7 @@ class Reader:
             self._datasets[band.source] = self._stack.enter_context(open_raster(band.source, name=band.name))
         dataset, window = self._datasets[band.source], ((on.top, on.bottom), (on.left, on.right))
         try:
-            mask = dataset.read_masks(band.number, window=window) == 0 if band.masked else None
+            mask = dataset.read_masks(band.number, window=window) == 0 if band.masked else band.gaps(on)
             return Pixels(dataset.read(band.number, window=window), mask)
         except RasterioError as error:
             cause = f"The raster cannot be read near row {on.top:,}: {reason(error.__cause__ or error)}."

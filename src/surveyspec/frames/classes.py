@@ -14,7 +14,7 @@ from surveyspec.stats.arrays import Bools, Floats, Ints, find
 
 @dataclass(frozen=True)
 class Classes:
-    """A class for each unit. A raster's own codes are kept, since recoding every pixel would cost more than counting."""
+    """A class for each unit. A raster's own codes are kept, since recoding would cost more than counting."""
 
     codes: NDArray[Any]
     names: Mapping[int, str]  # a code that is not here is missing

@@ -8,7 +8,7 @@ import numpy as np
 
 from surveyspec.frames import projections
 from surveyspec.frames.polygons import Polygons
-from surveyspec.stats.arrays import Floats, Ints
+from surveyspec.stats.arrays import Floats, Ints, unroll
 
 _KNOTS = 257  # along each side of the lattice on which a projection's scale is measured
 
@@ -86,17 +86,14 @@ class Grid:
         return np.where(on, row, -1).astype(np.int64), np.where(on, column, -1).astype(np.int64)
 
     def in_pixels(self, polygons: Polygons) -> Any:
-        """The polygons with column and row for coordinates. In degrees, each is turned to lie nearest to the grid."""
+        """The polygons with column and row for coordinates. In degrees, they are turned to lie nearest to the grid."""
         import shapely
 
         parts, owner = shapely.get_parts(polygons.moved(self.crs).geometry, return_index=True)
-        points, part = shapely.get_coordinates(parts, return_index=True)
         if self.in_degrees:
-            left, _, right, _ = shapely.bounds(parts).T
-            middle = (left + right) / 2
-            turn = projections.near(middle, float(self.at(self.height / 2, self.width / 2)[0])) - middle
-            points[:, 0] += np.round(turn / 360)[part] * 360
-        parts = shapely.set_coordinates(parts, np.stack(self._inverse(*points.T)[::-1], axis=1))
+            parts, source = _turned(parts, float(self.at(self.height / 2, self.width / 2)[0]))
+            owner = owner[source]
+        parts = shapely.transform(parts, lambda points: np.stack(self._inverse(*points.T)[::-1], axis=1))
         empty = np.full(len(polygons.geometry), shapely.MultiPolygon())
         return shapely.multipolygons(parts, indices=owner, out=empty)
 
@@ -149,6 +146,22 @@ class Grid:
         return self.at(
             *np.meshgrid(np.linspace(0, self.height, knots), np.linspace(0, self.width, knots), indexing="ij")
         )
+
+
+def _turned(parts: Any, centre: float) -> tuple[Any, Ints]:
+    """Polygons within half a turn of a longitude, and which each came from. One that passes the far side is cut."""
+    import shapely
+
+    left, _, right, _ = shapely.bounds(parts).T
+    first, last = (np.floor((edge - centre + 180) / 360).astype(np.int64) for edge in (left + 1e-9, right - 1e-9))
+    source, step = unroll(np.maximum(last - first, 0) + 1)
+    turn, pieces, cut = (first[source] + step) * 360, parts[source], (last > first)[source]
+    pieces[cut] = shapely.intersection(pieces[cut], shapely.box(centre - 180 + turn, -91, centre + 180 + turn, 91)[cut])
+    pieces, piece = shapely.get_parts(pieces, return_index=True)
+    points, part = shapely.get_coordinates(pieces, return_index=True)
+    points[:, 0] -= turn[piece][part]
+    kept = shapely.area(pieces) > 0
+    return shapely.set_coordinates(pieces, points)[kept], source[piece][kept]
 
 
 def _filled(knots: Floats) -> Floats:

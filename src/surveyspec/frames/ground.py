@@ -18,10 +18,13 @@ from surveyspec.frames.listed import all_units
 from surveyspec.frames.maps import Maps
 from surveyspec.frames.polygons import Polygons
 from surveyspec.frames.raster import RasterFrame
+from surveyspec.spec.designs import SimpleRandom as SimpleRandomModel
 from surveyspec.spec.designs import Tessellation as TessellationModel
+from surveyspec.spec.stages import Stage
 from surveyspec.stats import streams
 from surveyspec.stats.arrays import Bools, Floats, Ints, Keys, find
 from surveyspec.stats.designs.base import Design, Listing, Selection, Strata, Units
+from surveyspec.stats.designs.simple_random import SimpleRandom
 from surveyspec.stats.designs.tessellation import Tessellation
 from surveyspec.tasks import Runner
 
@@ -117,10 +120,13 @@ class PointFrame(Frame, Listing):
             pieces = self._pieces(tuple(variable.name for variable in used if variable.source == "vector"))
             area = np.array([piece.area for piece in pieces.geometry]) * projections.metres(self.crs) ** 2 / 10_000
             return tallied(self.values(_as_points(*pieces.inner_points(), area > 0)), area, [tally])
-        step = Step(0, self.steps[0].stage.model_copy(update={"design": None}), self._design)
+        # The pixels are counted as one stratum, whatever the design of the points.
+        stage = Stage(unit="pixel", design=SimpleRandomModel(type="simple-random"))
+        step = Step(0, stage, SimpleRandom())
         counted = RasterFrame([step], self.maps, band.grid, None, self.region, self._runner).measure([tally])
-        gap = counted.gaps.get(str(tally), 0.0) + counted.unmapped * size
-        totals = {label: total * size / counted.size for label, total in counted.totals[str(tally)].items()}
+        scale = size * (1 - counted.unmapped) / counted.size
+        gap = counted.gaps.get(str(tally), 0.0) * scale + counted.unmapped * size
+        totals = {label: total * scale for label, total in counted.totals[str(tally)].items()}
         return {"totals": {str(tally): totals}, "gaps": {str(tally): gap}}
 
     def _pieces(self, layers: tuple[str, ...]) -> Polygons:
@@ -248,7 +254,8 @@ class PointFrame(Frame, Listing):
         empty = ~np.isin(_cell_id(row, column), listed.id)
         x, y = self.tessellation.cells.centre(row[empty], column[empty])
         if (lacking := whole[empty]).any() and len(np.unique(listed.id)) == len(listed.id):
-            cause = f"{lacking.sum():,} cells of the frame have no point, as at x {x[lacking][0]:.0f}, y {y[lacking][0]:.0f}."
+            example = f"x {x[lacking][0]:.0f}, y {y[lacking][0]:.0f}"
+            cause = f"{lacking.sum():,} cells of the frame have no point, as at {example}."
             fix = "List every point, or give the number of `cells` if only hits are listed. Check the cells' `origin`."
             raise refuse(cause, fix, sample.table.name)
         return _as_points(x, y, np.zeros(len(x), dtype=bool), row[empty], column[empty])

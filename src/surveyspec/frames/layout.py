@@ -14,6 +14,7 @@ from surveyspec.frames.classes import Value
 from surveyspec.frames.definitions import Definition, Definitions, Kind, Step
 from surveyspec.frames.grid import Extent, Grid
 from surveyspec.frames.maps import Maps
+from surveyspec.frames.outlines import Outlines
 from surveyspec.frames.polygons import Polygons
 from surveyspec.stats.arrays import Floats, Ints
 from surveyspec.stats.designs.base import Units
@@ -26,9 +27,15 @@ _SLAB_TILES = 16
 class Layer:
     """A vector variable on the frame's grid."""
 
-    shapes: Any  # polygons, with column and row for coordinates
-    bounds: Any
+    outlines: Outlines
     values: dict[Kind, Value | InputError]  # the error where the attribute cannot be read as that kind
+
+
+@dataclass(frozen=True)
+class Region:
+    shape: Any  # with column and row for coordinates
+    outlines: Outlines
+    off_grid: float  # its pixels beyond the raster's edge
 
 
 @dataclass(frozen=True)
@@ -37,8 +44,7 @@ class Layout:
 
     grid: Grid
     mask: Band | None  # the frame's own raster
-    region: Any | None  # with column and row for coordinates
-    region_off_grid: float  # its pixels beyond the raster's edge
+    region: Region | None
     steps: tuple[Step, ...]
     definitions: Definitions
     bands: dict[str, Band]
@@ -79,7 +85,7 @@ class Layout:
         """The part of the grid that the region can touch."""
         if self.region is None:
             return self.grid.extent
-        left, top, right, bottom = (int(edge) for edge in self.region.bounds)
+        left, top, right, bottom = (int(edge) for edge in self.region.shape.bounds)
         return Extent(top, left, bottom + 1, right + 1).cut_to(self.grid.extent)
 
     def slabs(self) -> Iterator[range]:
@@ -91,7 +97,7 @@ class Layout:
                 yield range(row * across + column, row * across + min(column + step, last))
 
     def start(self, depth: int, axis: int, position: Ints) -> Ints:
-        """The first row (axis 0) or column (1) of the unit that holds a pixel. Units count from their parent's corner."""
+        """The first row (axis 0) or column (1) of the unit around a pixel. Units count from their parent's corner."""
         start = np.zeros_like(position)
         for step in self.steps[: depth + 1]:
             start = position - (position - start) % step.shape[axis]
@@ -126,11 +132,11 @@ def lay_out(steps: tuple[Step, ...], maps: Maps, grid: Grid, mask: Band | None, 
     layers = {name: _layer(maps, mapped[name], grid) for name in maps.layers if name in mapped}
     reaches = {name: _reach(definition, grid, maps) for name, definition in mapped.items() if definition.model.buffer}
     halo = sum(max(len(reach) - 1, reach[0]) for reach in reaches.values())
-    shape, beyond = _region(region, grid) if region else (None, 0.0)
-    return Layout(grid, mask, shape, beyond, steps, mapped, bands, offsets, layers, reaches, halo)
+    on_grid = _region(region, grid) if region else None
+    return Layout(grid, mask, on_grid, steps, mapped, bands, offsets, layers, reaches, halo)
 
 
-def _region(region: Polygons, grid: Grid) -> tuple[Any, float]:
+def _region(region: Polygons, grid: Grid) -> Region:
     import shapely
 
     shape = grid.in_pixels(region.united())[0]
@@ -138,20 +144,17 @@ def _region(region: Polygons, grid: Grid) -> tuple[Any, float]:
     if not on_grid:
         fix = "Check the coordinate systems of both, and that longitude comes before latitude."
         raise refuse("The region does not overlap the raster.", fix, region.name)
-    return shape, shape.area - on_grid
+    return Region(shape, Outlines.of(shape, grid.height), shape.area - on_grid)
 
 
 def _layer(maps: Maps, definition: Definition, grid: Grid) -> Layer:
-    import shapely
-
     values: dict[Kind, Value | InputError] = {}
     for kind in ("classes", "numbers"):
         try:
             values[kind] = maps.attribute(definition, kind)
         except InputError as error:
             values[kind] = error
-    shapes = grid.in_pixels(maps.layers[definition.name])
-    return Layer(shapes, shapely.bounds(shapes), values)
+    return Layer(Outlines.of(grid.in_pixels(maps.layers[definition.name]), grid.height), values)
 
 
 def _reach(definition: Definition, grid: Grid, maps: Maps) -> list[int]:

@@ -28,12 +28,15 @@ class Maps:
         for name, definition in definitions.items():
             model = definition.model
             if definition.source == "raster":
-                if each(model.raster) == each(frame.raster):
+                own = each(model.raster) == each(frame.raster)
+                if own:
                     # What the frame says of its file holds wherever the file is read.
                     nodata = frame.nodata if model.nodata is None and model.band == frame.band else model.nodata
                     model = model.model_copy(update={"crs": model.crs or frame.crs, "nodata": nodata})
                 bands[name] = Band.open(inputs, model, definition.place)
                 _check_nodata(bands[name], definition, inputs)
+                if own and model.band == frame.band and model.nodata != frame.nodata:
+                    _check_nodata(Band.open(inputs, frame, ("frame",)), definition, inputs)
             elif definition.source == "vector":
                 table = inputs.layer(str(model.vector), (*definition.place, "vector"), model.layer, model.crs)
                 layers[name] = Polygons.of(table, apart=True)

@@ -11,7 +11,7 @@ from surveyspec.errors import refuse
 from surveyspec.files import vectors
 from surveyspec.files.tables import Table
 from surveyspec.frames import projections
-from surveyspec.stats.arrays import Floats, Ints
+from surveyspec.stats.arrays import Bools, Floats, Ints
 
 _PREPARED = threading.Lock()
 
@@ -28,6 +28,12 @@ class Polygons:
         import shapely
 
         polygons = Polygons(shapely.force_2d(vectors.polygons(table)), str(table.crs), table.name)
+        if projections.system(polygons.crs).is_geographic and (jumps := _jumping(polygons.geometry)).any():
+            cause = (
+                f"An edge spans over 180° of longitude ({table.at(jumps)}), so it is unclear which way round it goes."
+            )
+            fix = "Cut the polygon at the antimeridian, or write longitudes beyond it as 181, 182 and so on."
+            raise refuse(cause, fix, table.name)
         if apart:
             pairs = polygons._tree.query(polygons.geometry, predicate="intersects")
             pairs = pairs[:, pairs[0] < pairs[1]]
@@ -50,6 +56,8 @@ class Polygons:
     def united(self) -> "Polygons":
         import shapely
 
+        if len(self.geometry) == 1:
+            return self
         return Polygons(np.array([shapely.union_all(self.geometry)]), self.crs, self.name)
 
     def moved(self, crs: str) -> "Polygons":
@@ -122,3 +130,15 @@ class Polygons:
         with _PREPARED:
             shapely.prepare(self.geometry)
             return shapely.intersects_xy(self.geometry[polygon], x, y)
+
+
+def _jumping(geometry: Any) -> Bools:
+    """Polygons with an edge of over half a turn. A whole turn is no doubt meant: it is the side of a world map."""
+    import shapely
+
+    parts, polygon = shapely.get_parts(geometry, return_index=True)
+    rings, part = shapely.get_rings(parts, return_index=True)
+    points, ring = shapely.get_coordinates(rings, return_index=True)
+    span = np.abs(np.diff(points[:, 0]))
+    jumps = (span > 180) & (span < 360 - 1e-6) & (ring[1:] == ring[:-1])
+    return np.isin(np.arange(len(geometry)), polygon[part[ring[1:][jumps]]])

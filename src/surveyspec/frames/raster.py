@@ -64,7 +64,7 @@ class RasterFrame(Frame):
             str(name): (sum(count for count, _ in part), _rounded(math.fsum(area for _, area in part)))
             for name, part in parts.items()
         }
-        region_pixels = whole.region_pixels + self.layout.region_off_grid
+        region_pixels = whole.region_pixels + (self.layout.region.off_grid if self.layout.region else 0)
         return Census(
             dimension="ha",
             size=_rounded(math.fsum(area for _, area in strata.values())),

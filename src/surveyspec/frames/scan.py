@@ -16,7 +16,7 @@ from surveyspec.frames.classes import Classes, is_missing
 from surveyspec.frames.definitions import Kind
 from surveyspec.frames.grid import Extent
 from surveyspec.frames.layout import Layout
-from surveyspec.frames.window import Window, clipped
+from surveyspec.frames.window import Window
 from surveyspec.stats.arrays import Bools, Floats, Ints, sums
 from surveyspec.stats.designs.base import Units
 
@@ -51,11 +51,11 @@ class Counted:
 
 def windows(layout: Layout, extents: Sequence[Extent], *, together: bool) -> Iterator[tuple[int, Window]]:
     """The windows that touch the region. `together` decodes them in one read."""
-    region = layout.region
-    if region is not None:
-        region = clipped(region, Extent.around(list(extents)).grown(layout.halo + 1))
+    around = Extent.around(list(extents)).grown(layout.halo).cut_to(layout.grid.extent)
+    region = layout.region.outlines.runs(around) if layout.region else None
+    layers = {name: layer.outlines.runs(around) for name, layer in layout.layers.items()}
     with Reader() as reader:
-        waiting = [(n, Window(layout, reader, extent, region)) for n, extent in enumerate(extents)]
+        waiting = [(n, Window(layout, reader, extent, region, layers)) for n, extent in enumerate(extents)]
         waiting = [(n, window) for n, window in reversed(waiting) if not window.off_region]
         if together and waiting:
             slab = Extent.around([window.extent for _, window in waiting])

@@ -50,7 +50,7 @@ def of_raster(layout: Layout, selected: Units | None) -> Sketch:
         grid.crs,
         _image(layout, reach),
         ring(reach)[[0, 1, 3]],
-        [ring(reach)] if layout.region is None else [placed(points) for points in rings(layout.region)],
+        [ring(reach)] if layout.region is None else [placed(points) for points in rings(layout.region.shape)],
         blocks if len(blocks) <= 200 else [],
         units,
     )

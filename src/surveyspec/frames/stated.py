@@ -59,7 +59,7 @@ def read_sizes(definition: Definition, inputs: Inputs) -> Sizes:
         if (twice := np.bincount(rows.codes)[rows.codes] > 1).any():
             raise refuse(f"A class is listed twice ({table.at(twice)}).", "Give each class one row.", table.name)
         legends.read_classes(table, definition, model.class_)  # for its words on classes not in the legend
-        entries = list(zip(rows.texts, size.tolist(), strict=True))
+        entries = [(rows.texts[code], value) for code, value in zip(rows.codes, size.tolist(), strict=True)]
     else:
         entries = [(code, size.value * scales.get(size.unit, 1.0)) for code, size in (model or {}).items()]
     labels = definition.labels or ordered([code for code, _ in entries])

@@ -1,6 +1,7 @@
 """One window of a raster frame: which pixels belong to it, their variables, and their units."""
 
 from collections import Counter
+from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
 
@@ -8,34 +9,30 @@ import numpy as np
 
 from surveyspec import limits, text
 from surveyspec.errors import InputError
-from surveyspec.files.rasters import burn
 from surveyspec.frames import legends
 from surveyspec.frames.bands import Band, Pixels, Reader
-from surveyspec.frames.classes import Classes, Shares, Value, taken
+from surveyspec.frames.classes import Classes, Shares, Value
 from surveyspec.frames.counting import count_rows, dilated
 from surveyspec.frames.definitions import Definition, Kind
 from surveyspec.frames.grid import Extent
 from surveyspec.frames.layout import Layout
+from surveyspec.frames.outlines import Runs
 from surveyspec.frames.values import Values
 from surveyspec.stats.arrays import Bools, Floats, Ints, divide
 from surveyspec.stats.designs.base import Units
 
 
-def clipped(shape: Any, extent: Extent) -> Any:
-    import shapely
-
-    return shapely.clip_by_rect(shape, extent.left - 1, extent.top - 1, extent.right + 1, extent.bottom + 1)
-
-
 class Window:
     """Variables are worked out with a halo around the extent, for buffers; what is handed out is cut back to it."""
 
-    def __init__(self, layout: Layout, reader: Reader, extent: Extent, region: Any) -> None:
-        """`region` is the frame's, or any part of it that holds all of it near the window."""
-        self.layout, self.extent, self._reader = layout, extent, reader
+    def __init__(
+        self, layout: Layout, reader: Reader, extent: Extent, region: Runs | None, layers: Mapping[str, Runs]
+    ) -> None:
+        """`region` and `layers` reach at least as far as the halo."""
+        self.layout, self.extent, self._reader, self._layers = layout, extent, reader, layers
         self._padded = extent.grown(layout.halo).cut_to(layout.grid.extent)
         self._core = extent.within(self._padded)
-        self._region = None if region is None else clipped(region, self._padded)
+        self._region = None if region is None else region.cut_to(self._padded)
         self._pixels: dict[Band, Pixels] = {}
         self._values = Values(layout.definitions, self._padded.shape, self._source)
         self.strays: Counter[tuple[str, int]] = Counter()  # pixels whose codes the legends lack
@@ -46,14 +43,14 @@ class Window:
 
     @property
     def off_region(self) -> bool:
-        return self._region is not None and self._region.is_empty
+        return self._region is not None and not len(self._region.row)
 
     @cached_property
     def in_region(self) -> Bools | None:
         height, width = self._padded.shape
-        if self._region is None or self._region.area > (height + 2) * (width + 2) - 1e-6:
+        if self._region is None or self._region.pixels == height * width:
             return None
-        return burn([self._region], self._padded.top, self._padded.left, self._padded.shape) >= 0
+        return self._region.painted(self._padded, True, False)
 
     @cached_property
     def _inside(self) -> Bools | None:
@@ -175,15 +172,13 @@ class Window:
         return Classes(codes, legend, counts)
 
     def _vector(self, definition: Definition, kind: Kind) -> Value:
-        layer, padded = self.layout.layers[definition.name], self._padded
-        left, top, right, bottom = layer.bounds.T
-        near = np.flatnonzero(
-            (left < padded.right) & (right > padded.left) & (top < padded.bottom) & (bottom > padded.top)
-        )
-        burnt = burn(clipped(layer.shapes[near], padded), padded.top, padded.left, padded.shape)
-        if isinstance(values := layer.values[kind], InputError):
+        if isinstance(values := self.layout.layers[definition.name].values[kind], InputError):
             raise values
-        return taken(values, np.append(near, -1)[burnt])
+        runs = self._layers[definition.name].cut_to(self._padded)
+        if isinstance(values, np.ndarray):
+            return runs.painted(self._padded, values[runs.polygon], np.nan)
+        assert isinstance(values, Classes)
+        return Classes.of(runs.painted(self._padded, values[runs.polygon].index(), np.int16(-1)), values.labels)
 
     def _buffer(self, definition: Definition) -> Classes:
         buffer = definition.model.buffer

@@ -22,11 +22,13 @@ class UnknownKey:
     """Stands in for an unknown key's value, to carry the known keys into the error."""
 
     known: tuple[str, ...]
-    empty: bool
+    value: Any
 
 
 class Model(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, use_attribute_docstrings=True, defer_build=True)
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, str_min_length=1, use_attribute_docstrings=True, defer_build=True
+    )
 
     shorthand: ClassVar[str | None] = None  # the key that a bare value stands for
 
@@ -39,7 +41,7 @@ class Model(BaseModel):
             return data
         known = tuple(field.alias or name for name, field in cls.model_fields.items())
         return {
-            key: value if key in known else UnknownKey(known, value is None)
+            key: value if key in known else UnknownKey(known, value)
             for key, value in data.items()
             if value is not None or key not in known
         }
@@ -68,7 +70,7 @@ class Model(BaseModel):
         if len(given) > 1:
             raise Fault(f"{text.quoted(given)} cannot stand together.", "Keep one of them.", given[1])
         if needed and not given:
-            raise Fault("Something is missing here.", f"Add one of {text.quoted(keys, 20, 'or')}.")
+            raise Fault(f"It needs {text.quoted(keys, 20, 'or')}.", "Add one of them.")
         return given[0] if given else None
 
     def only_with(self, keys: Iterable[str], allowed: bool, what: str) -> None:

@@ -1,4 +1,4 @@
-# Deductions for uncertainty. U is the half-width of the 90% interval over the estimate, as a fraction.
+# Deductions for uncertainty. U is the half-width of the 90% interval over the estimate.
 # To change one, copy it under `deductions:` in your spec and edit it there.
 
 fcpf:
@@ -7,10 +7,10 @@ fcpf:
   propagation: monte-carlo
   relative_to: median
   bands:
-    - {up_to: 0.15, deduct: 0%}
-    - {up_to: 0.30, deduct: 4%}
-    - {up_to: 0.60, deduct: 8%}
-    - {up_to: 1.00, deduct: 12%}
+    - {up_to: 15%, deduct: 0%}
+    - {up_to: 30%, deduct: 4%}
+    - {up_to: 60%, deduct: 8%}
+    - {up_to: 100%, deduct: 12%}
     - {deduct: 15%}
 
 art-trees:
@@ -23,7 +23,7 @@ art-trees:
 verra:
   title: Verra VCS uncertainty discount
   source: Read from public implementations, not from the standard's text.
-  free_up_to: 0.10
+  free_up_to: 10%
   multiplier: 0.4307
   divisor: 1.6449
-  nothing_above: 1.00
+  nothing_above: 100%

@@ -6,13 +6,26 @@ from pydantic import Field, Tag, model_validator
 
 from surveyspec import limits
 from surveyspec.spec.base import Fault, Model, by_form
-from surveyspec.spec.quantities import CellSize, Confidence, Count, Label, Margin, Number, Shape, Share, Spacing
+from surveyspec.spec.quantities import (
+    DISTINCT,
+    CellSize,
+    Confidence,
+    Count,
+    Label,
+    Margin,
+    Number,
+    Shape,
+    Share,
+    Spacing,
+)
 
 SampleSize = Annotated[Count, Field(le=limits.SAMPLE_UNITS)]
 _MAPPING = by_form(lambda value: isinstance(value, dict))
-Expected = Annotated[Annotated[dict[Label, Share], Tag("<yes>")] | Annotated[Share, Tag("<no>")], _MAPPING]
+Expected = Annotated[
+    Annotated[dict[Label, Share], Field(min_length=1), Tag("<yes>")] | Annotated[Share, Tag("<no>")], _MAPPING
+]
 Allocation = Annotated[
-    Annotated[dict[Label, SampleSize], Tag("<yes>")]
+    Annotated[dict[Label, SampleSize], Field(min_length=1), Tag("<yes>")]
     | Annotated[Literal["equal", "proportional", "neyman"], Tag("<no>")],
     _MAPPING,
 ]
@@ -39,6 +52,7 @@ class Target(Model):
         if (self.class_ is None) == (self.accuracy is None):
             raise Fault("A target is on one class, or on accuracy.", "Give `class:` or `accuracy: overall`.")
         wanted = self.margin if self.one_of("margin", "se") == "margin" else self.se
+        self.only_with(("confidence",), self.margin is not None, "`margin`")
         if self.accuracy and wanted and wanted.unit not in ("%", "pp"):
             raise Fault("An accuracy has no area.", "Give the precision in percentage points, like 2 pp.")
         return self
@@ -95,7 +109,7 @@ class Stratified(RandomDesign):
     """Each stratum's expected standard deviation, for Neyman allocation. By default, from the first target."""
     minimum: SampleSize = 2
     """The fewest units that an allocation rule gives a stratum. A smaller stratum is taken whole."""
-    merge: dict[Label, Annotated[list[Label], Field(min_length=2)]] | None = None
+    merge: Annotated[dict[Label, Annotated[list[Label], Field(min_length=2)]], DISTINCT] | None = None
     """Strata to analyse as one, under a new name, because some have one unit or none. The draw is unchanged."""
 
     @model_validator(mode="after")

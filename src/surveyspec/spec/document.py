@@ -4,15 +4,16 @@ Every scalar stays text until a model says what it is, so `no`, `010` and `1e6` 
 """
 
 import codecs
+import re
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import yaml
 
-from surveyspec import limits
+from surveyspec import limits, text
 from surveyspec.errors import InputError, Problem, refuse
 
 Place = tuple[str | int, ...]
@@ -35,6 +36,26 @@ class Document:
     def refuse(self, place: Place, cause: str, fix: str = "") -> InputError:
         return InputError(self.problem(place, cause, fix))
 
+    def refuse_all(self, problems: Iterable[Problem]) -> InputError:
+        """Each problem once, in the order of the lines. They are not even worked out past the limit."""
+        found: dict[Problem, None] = {}
+        rest = []
+        for problem in problems:
+            if len(found) == limits.PROBLEMS and problem not in found:
+                rest = [Problem(f"There are more faults than these {len(found)}.", "Mend these first.", self.name)]
+                break
+            found[problem] = None
+        return InputError(*sorted(found, key=lambda problem: (problem.file, problem.line or 0)), *rest)
+
+    def at(self, place: Place) -> Any:
+        """What is written at a place, or None."""
+        data = self.data
+        for part in place:
+            if isinstance(data, list):
+                data = dict(enumerate(data))
+            data = data.get(part) if isinstance(data, dict) else None
+        return data
+
 
 def read_document(path: Path) -> Document:
     if not path.is_file():
@@ -51,14 +72,15 @@ def parse_document(content: bytes, name: str) -> Document:
     if len(content) > limits.SPEC_BYTES:
         cause = f"The spec is larger than {limits.SPEC_BYTES:,} bytes."
         raise refuse(cause, "Keep long lists, such as stratum sizes, in a table beside it.", name)
-    text = _decoded(content, name)
-    builder = _Builder(name, yaml.parse(text, getattr(yaml, "CBaseLoader", yaml.BaseLoader)))
+    source = _decoded(content, name)
+    builder = _Builder(name, yaml.parse(source, getattr(yaml, "CBaseLoader", yaml.BaseLoader)))
     try:
         data = builder.document()
     except yaml.MarkedYAMLError as error:
-        raise _syntax_error(error, text, name) from None
+        raise _syntax_error(error, source, name) from None
     except yaml.YAMLError:
-        line = next((n for n, row in enumerate(text.split("\n"), 1) if not row.replace("\t", "").isprintable()), None)
+        rows = source.replace("\t", "").split("\n")
+        line = next((number for number, row in enumerate(rows, 1) if not row.isprintable()), None)
         raise refuse("The spec holds a control character.", "Save it as plain text in UTF-8.", name, line) from None
     return Document(name, data, builder.lines, tuple(builder.problems))
 
@@ -68,22 +90,26 @@ def _decoded(content: bytes, name: str) -> str:
     marked = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     for encoding in ("utf-16",) if marked else ("utf-8-sig", "cp1252"):
         try:
-            text = content.decode(encoding)
+            source = content.decode(encoding)
         except UnicodeError:
             continue
-        text = text.replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ").removesuffix("\x1a")
-        return unicodedata.normalize("NFC", text)
+        source = source.replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ").removesuffix("\x1a")
+        return unicodedata.normalize("NFC", source)
     raise refuse("The spec is not text in a known encoding.", "Save it as UTF-8.", name)
 
 
-def _syntax_error(error: yaml.MarkedYAMLError, text: str, name: str) -> InputError:
+def _syntax_error(error: yaml.MarkedYAMLError, source: str, name: str) -> InputError:
     # An unclosed bracket or quote is noticed far below the line that opened it.
     unclosed = error.context_mark is not None and any(word in (error.context or "") for word in ("flow", "quoted"))
     mark = error.context_mark if unclosed else error.problem_mark
     number = mark.line + 1 if mark else 1
-    line = [*text.split("\n"), ""][min(number - 1, text.count("\n") + 1)]
+    line = [*source.split("\n"), ""][min(number - 1, source.count("\n") + 1)]
     if "\t" in line:
         fix = "Indent with spaces, not tabs."
+    elif "\\" in line and "quoted" in (error.context or ""):
+        fix = "Inside double quotes a backslash is special. Write a path with / or without the quotes."
+    elif re.search(r": +%", line):
+        fix = 'Put quotes around a lone per cent sign, as in `unit: "%"`.'
     elif unclosed:
         fix = "Close each bracket and quote. Inside { }, put quotes around text that holds a comma or [ ]."
     else:
@@ -154,13 +180,18 @@ class _Builder:
     def mapping(self, place: Place) -> dict[str, Any]:
         entries: dict[str, Any] = {}
         inherited: dict[str, Any] = {}
+        seen: dict[str, int] = {}
         while not isinstance(event := next(self.events), yaml.MappingEndEvent):
             if not isinstance(event, yaml.ScalarEvent):
                 raise self.refuse(event, "A key must be a word or a number.", "Put quotes around it.")
             key, line = event.value, event.start_mark.line + 1
-            if key in entries:
-                cause = f"'{key}' is given twice; it is also on line {self.lines[(*place, key)]}."
+            if len(key) > limits.LABEL_CHARACTERS:
+                raise self.refuse(event, f"A key is over {limits.LABEL_CHARACTERS:,} characters long.", "Shorten it.")
+            # Labels lose their stray spaces, so one of two keys that differ only in those would be dropped.
+            if first := seen.get(text.clean(key)):
+                cause = f"'{key}' is given twice" + (f"; it is also on line {first}." if first != line else ".")
                 self.problems.append(Problem(cause, "Keep one of the two.", self.name, line))
+            seen[text.clean(key)] = line
             self.lines[(*place, key)] = line
             value = self.value(next(self.events), (*place, key))
             merged = value if isinstance(value, list) else [value]

@@ -2,18 +2,19 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import BeforeValidator, Field, Tag, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, Tag, model_validator
 
 from surveyspec import limits
 from surveyspec.spec.base import Fault, Model, by_form
 from surveyspec.spec.formula import Formula
-from surveyspec.spec.quantities import HECTARES, Confidence, Count, Unit
+from surveyspec.spec.quantities import HECTARES, Confidence, Count, Unit, once_each
 from surveyspec.spec.stages import spell_out_type
+from surveyspec.spec.variables import MOST_CROSSED
 
 Variance = Literal["linearised", "simple-random", "local", "external", "lohr", "card", "cochran"]
 Interval = Literal["normal", "t", "score"]
 _LIST = by_form(lambda value: isinstance(value, list))
-Names = Annotated[list[str], Field(min_length=1, max_length=50)]
+Names = Annotated[list[str], Field(min_length=1, max_length=50), AfterValidator(once_each)]
 
 
 class Estimator(Model):
@@ -153,6 +154,10 @@ class Estimate(Model):
         self.only_with(("interval",), self.propagation == "first-order", "first-order propagation")
         self.only_with(("draws",), kind == "deduct" or self.propagation == "monte-carlo", "Monte Carlo propagation")
         self.only_with(("direction",), kind == "deduct", "`deduct`")
+        if isinstance(self.by, list) and len(self.by) > MOST_CROSSED:
+            raise Fault(f"Domains cross {MOST_CROSSED} variables at most.", "Report them in several estimates.", "by")
+        if kind == "accuracy" and self.accuracy == self.against:
+            raise Fault(f"'{self.against}' is judged against itself.", "Name the reference variable.", "against")
         if kind == "area" and self.unit not in (None, *HECTARES):
             raise Fault(f"'{self.unit}' is not a unit of area.", f"Choose from {', '.join(HECTARES)}.", "unit")
         return self

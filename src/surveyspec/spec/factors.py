@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 
 from surveyspec.spec.base import Fault, Model
 from surveyspec.spec.document import read_document
-from surveyspec.spec.quantities import Confidence, Number, Share, Unit
+from surveyspec.spec.quantities import Confidence, Number, Share, Uncertainty, Unit
 
 
 class Factor(Model):
@@ -46,8 +46,8 @@ class Factor(Model):
 class Band(Model):
     """One step of a table of deductions."""
 
-    up_to: Annotated[Number, Field(gt=0)] | None = None
-    """The highest uncertainty in the band, inclusive, as a fraction. The last band has none."""
+    up_to: Annotated[Uncertainty, Field(gt=0)] | None = None
+    """The highest uncertainty in the band, inclusive. The last band has none."""
     deduct: Share
     """The share that is set aside."""
 
@@ -70,11 +70,11 @@ class Deduction(Model):
     multiplier: Annotated[Number, Field(ge=0)] | None = None
     """In place of bands: the deduction is U times this, over `divisor`."""
     divisor: Annotated[Number, Field(gt=0)] = 1.0
-    """See `multiplier`."""
-    free_up_to: Annotated[Number, Field(ge=0)] = 0.0
-    """Nothing is deducted up to this U, as a fraction."""
-    nothing_above: Annotated[Number, Field(gt=0)] | None = None
-    """Nothing is creditable above this U, as a fraction."""
+    """What U times `multiplier` is divided by."""
+    free_up_to: Uncertainty = 0.0
+    """Nothing is deducted up to this U."""
+    nothing_above: Annotated[Uncertainty, Field(gt=0)] | None = None
+    """Nothing is creditable above this U."""
 
     @model_validator(mode="after")
     def _is_one_rule(self) -> Self:

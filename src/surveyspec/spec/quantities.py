@@ -2,13 +2,22 @@
 
 import math
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 from decimal import Decimal
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, BeforeValidator, Field, PlainSerializer, PlainValidator, WithJsonSchema
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    PlainSerializer,
+    PlainValidator,
+    StringConstraints,
+    WithJsonSchema,
+)
 
-from surveyspec import text
+from surveyspec import limits, text
 from surveyspec.spec.base import Fault
 
 HECTARES = {"ha": 1.0, "km2": 100.0, "m2": 1e-4, "kha": 1e3, "Mha": 1e6, "acre": 0.40468564224}
@@ -16,11 +25,14 @@ METRES = {"m": 1.0, "km": 1000.0, "ft": 0.3048}
 
 _NUMBER = r"[+-]?(?:[0-9][0-9_]*\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]{1,3})?"
 _SPELLINGS = {"pixel": "px", "pixels": "px", "acres": "acre", "hectares": "ha", "km^2": "km2", "m^2": "m2"}
+# Taken for amounts, these would be summed over units and not over area.
+_SPELLINGS |= {"percent": "%", "per cent": "%", "percentage": "%", "pct": "%"}
+_SPELLINGS |= {"fraction": "fraction", "share": "fraction", "proportion": "fraction"}
 
 
 def plain_unit(unit: str) -> str:
     unit = unit.strip().replace("²", "2").replace("³", "3")
-    return _SPELLINGS.get(unit, unit)
+    return _SPELLINGS.get(unit.lower(), unit)
 
 
 @dataclass(frozen=True)
@@ -29,7 +41,7 @@ class Quantity:
     unit: str  # empty for a bare number
 
     def __str__(self) -> str:
-        return f"{self.value:.15g}{'' if self.unit in ('%', '') else ' '}{self.unit}"
+        return repr(self.value).removesuffix(".0") + ("" if self.unit in ("%", "") else " ") + self.unit
 
     @property
     def hectares(self) -> float:
@@ -44,8 +56,12 @@ class Quantity:
 def _split(value: Any, example: str) -> Quantity:
     if isinstance(value, Quantity):
         return value
+    if value is None:
+        raise Fault("It has no value.", f"Write it like {example}. Inside {{ }}, a comma starts a new key.")
+    if not isinstance(value, str | int | float):
+        raise Fault("It should be a single value.", f"Write it like {example}.")
     written = str(value).strip().replace("\u2212", "-")
-    match = re.fullmatch(rf"({_NUMBER})\s*([^\d\s.,_].*)?", written) if isinstance(value, str | int | float) else None
+    match = re.fullmatch(rf"({_NUMBER})\s*([^\d\s.,_].*)?", written) if len(written) <= 100 else None
     if not match or not math.isfinite(number := float(match[1].replace("_", ""))):
         comma = " Use a decimal point, and no thousands separator." if re.search(r"\d[, ]\d", written) else ""
         raise Fault(f"'{written[:60]}' cannot be read as a number.", f"Write it like {example}.{comma}")
@@ -54,15 +70,21 @@ def _split(value: Any, example: str) -> Quantity:
 
 def _number(value: Any) -> float:
     quantity = _split(value, "12.5")
+    if quantity.unit == "%":
+        raise Fault(f"'{value}' should be a plain number.", "Work out the amount that this share stands for.")
     if quantity.unit:
         raise Fault(f"'{value}' should be a plain number.", f"Leave out '{quantity.unit}'.")
     return quantity.value
 
 
+def _refuse_thousands(value: Any) -> None:
+    if isinstance(value, str) and re.match(r"\s*\d{1,3}\.\d{3}(?![\de])", value):
+        raise Fault(f"'{value}' should be a whole number.", "Write it without a thousands separator.")
+
+
 def _whole(value: Any) -> int:
     number = _number(value)
-    if isinstance(value, str) and re.fullmatch(r"\d{1,3}\.\d{3}", value):
-        raise Fault(f"'{value}' should be a whole number.", "Write it without a thousands separator.")
+    _refuse_thousands(value)
     if not number.is_integer():
         raise Fault(f"'{value}' should be a whole number.", f"Round it, to {round(number)} for instance.")
     return int(Decimal(str(value).strip().replace("\u2212", "-").replace("_", "")))
@@ -77,6 +99,16 @@ def _share(value: Any) -> float:
     return share
 
 
+def _uncertainty(value: Any) -> float:
+    """A share that may pass 100%, but only when it says so."""
+    quantity = _split(value, "15%")
+    return float(Decimal(repr(quantity.value)) / 100) if quantity.unit == "%" and quantity.value > 0 else _share(value)
+
+
+def _as_percent(share: float) -> str:
+    return f"{Decimal(repr(share)).scaleb(2):{'f' if 1e-6 < share < 1e6 else ''}}%"
+
+
 def _confidence(share: float) -> float:
     if not 0.5 <= share < 1:
         raise Fault(f"A confidence of {share:.0%} is not usable.", "Give one from 50% to just under 100%, such as 95%.")
@@ -89,6 +121,8 @@ def _quantity(units: list[str], example: str, *, zero: bool = False) -> Any:
         if quantity.unit not in units:
             cause = f"'{quantity.unit}' is not a unit here." if quantity.unit else f"'{value}' needs a unit."
             raise Fault(cause, f"Write it like {example}, in {text.listed(filter(None, units), 12, 'or')}.")
+        if quantity.unit in ("px", "units") and zero:
+            _refuse_thousands(value)
         if quantity.value < 0 or (quantity.value == 0 and not zero):
             raise Fault(f"'{value}' should be above zero.", f"Write it like {example}.")
         if quantity.value and not 1e-12 <= quantity.value <= 1e15:
@@ -105,6 +139,17 @@ def _shape(value: Any) -> tuple[int, int]:
     return int(match[2] or 1), int(match[1])
 
 
+def _block(value: Any) -> tuple[int, int]:
+    shape = _shape(value)
+    if is_one_number(value):
+        raise Fault(f"'{value}' could be a row or a square.", f"Write it as columns by rows, like {value} x {value}.")
+    return shape
+
+
+def is_one_number(shape: Any) -> bool:
+    return str(shape).strip().isdigit()
+
+
 def _spacing(value: Any) -> Quantity | tuple[int, int]:
     if re.search(r"[a-wyz]", str(value)):
         return _quantity([*METRES], "500 m, or 10 x 10").func(value)
@@ -116,9 +161,34 @@ def _written(value: Quantity | tuple[int, int]) -> str:
 
 
 def _label(value: Any) -> Any:
+    if isinstance(value, str) and len(value) > limits.LABEL_CHARACTERS:
+        raise Fault(f"A name is over {limits.LABEL_CHARACTERS:,} characters long.", "Shorten it.")
     if isinstance(value, str) and not text.clean(value):
         raise Fault("A name is empty.", "Write it out.")
     return text.clean(str(value)) if isinstance(value, str | int | float) else value
+
+
+def distinct(labels: Iterable[Any]) -> None:
+    """Refuses two spellings of one label, such as `1` and `01`, or `Forest` and `forest`."""
+    seen: dict[str, Any] = {}
+    for label in labels:
+        if (key := text.key(str(label))) in seen:
+            cause = (
+                f"'{label}' is listed twice." if seen[key] == label else f"'{seen[key]}' and '{label}' are the same."
+            )
+            raise Fault(cause, "Keep one of the two.")
+        seen[key] = label
+
+
+def _distinct(labels: Any) -> Any:
+    distinct(labels)
+    return labels
+
+
+def once_each(names: list[str]) -> list[str]:
+    if twice := [name for index, name in enumerate(names) if name in names[:index]]:
+        raise Fault(f"'{twice[0]}' is listed twice.", "Keep one of the two.")
+    return names
 
 
 def _name(value: str) -> str:
@@ -132,15 +202,19 @@ def _schema(*types: str, example: str) -> WithJsonSchema:
 
 
 _AS_TEXT = PlainSerializer(_written)
+DISTINCT = AfterValidator(_distinct)
 
 Number = Annotated[float, BeforeValidator(_number)]
 Whole = Annotated[int, BeforeValidator(_whole)]
 Count = Annotated[int, Field(ge=1, le=10**15), BeforeValidator(_whole)]
 Share = Annotated[float, BeforeValidator(_share), _schema("string", "number", example="90%")]
+Uncertainty = Annotated[
+    float, BeforeValidator(_uncertainty), PlainSerializer(_as_percent), _schema("string", "number", example="15%")
+]
 Confidence = Annotated[Share, AfterValidator(_confidence)]
 Label = Annotated[str, BeforeValidator(_label), _schema("string", "number", "boolean", example="forest")]
 Name = Annotated[str, AfterValidator(_name)]
-Unit = Annotated[str, Field(max_length=40), AfterValidator(plain_unit)]
+Unit = Annotated[str, StringConstraints(strip_whitespace=True, max_length=40), AfterValidator(plain_unit)]
 Area = Annotated[Quantity, _quantity([*HECTARES], "25 ha"), _AS_TEXT, _schema("string", example="25 ha")]
 Width = Annotated[Quantity, _quantity(["px", *METRES], "2 px"), _AS_TEXT, _schema("string", example="2 px")]
 CellSize = Annotated[Quantity, _quantity([*METRES, *HECTARES], "30 m"), _AS_TEXT, _schema("string", example="30 m")]
@@ -152,6 +226,7 @@ Size = Annotated[
     _schema("string", "number", example="5200 ha"),
 ]
 Shape = Annotated[tuple[int, int], PlainValidator(_shape), _AS_TEXT, _schema("string", "integer", example="10 x 10")]
+Block = Annotated[tuple[int, int], PlainValidator(_block), _AS_TEXT, _schema("string", example="10 x 10")]
 Spacing = Annotated[
     Quantity | tuple[int, int], PlainValidator(_spacing), _AS_TEXT, _schema("string", "integer", example="10 x 10")
 ]

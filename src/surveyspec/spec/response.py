@@ -1,9 +1,10 @@
 """The `response` section."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Field, model_validator
 
+from surveyspec.spec.base import Fault
 from surveyspec.spec.quantities import Label, Name
 from surveyspec.spec.sources import Files, Reading
 from surveyspec.spec.variables import Variable
@@ -31,3 +32,9 @@ class Response(Reading):
     """How several answers for one unit are combined. Under `mean`, each answer's class gets an equal share."""
     referee: str | None = None
     """A file of final answers, which overrule all others. It must settle what `majority` or `referee` leaves open."""
+
+    @model_validator(mode="after")
+    def _has_its_referee(self) -> Self:
+        if self.repeated == "referee" and not self.referee:
+            raise Fault("The referee's answers are not named.", "Add `referee:` with their file.", "repeated")
+        return self

@@ -29,7 +29,7 @@ class Reading(Model):
     """What stands between the columns."""
     decimal: Literal[".", ","] | None = None
     """The decimal mark."""
-    thousands: Literal[".", ",", " ", "'"] | None = None
+    thousands: Literal[".", ",", "'", "space", "none"] | None = None
     """The thousands separator."""
     sheet: Label | None = None
     """The sheet of a workbook."""
@@ -77,10 +77,10 @@ class SizesTable(Reading):
     size: Label
     """The column of sizes."""
     unit: Unit
-    """What the sizes are: share, %, px (pixels), units (a count of plots or other units), or an area such as ha."""
+    """What the sizes are: fraction, %, px (pixels), units (a count of plots or other units), or an area such as ha."""
 
     @model_validator(mode="after")
     def _is_size(self) -> Self:
-        if self.unit not in (units := ["share", "%", "px", "units", *HECTARES]):
+        if self.unit not in (units := ["fraction", "%", "px", "units", *HECTARES]):
             raise Fault(f"'{self.unit}' is not a unit of size.", f"Choose from {', '.join(units)}.", "unit")
         return self

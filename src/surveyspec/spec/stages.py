@@ -8,7 +8,7 @@ from surveyspec import limits
 from surveyspec.spec.base import Fault, Model, by_form
 from surveyspec.spec.designs import AnyDesign
 from surveyspec.spec.formula import Formula
-from surveyspec.spec.quantities import Count, Label, Name, Shape
+from surveyspec.spec.quantities import Block, Count, Label, Name
 from surveyspec.spec.sources import AreaColumn, Reading
 
 
@@ -19,7 +19,7 @@ def spell_out_type(value: Any) -> Any:
 class CompoundUnit(Reading):
     """A unit that holds others, or that points can hit."""
 
-    pixels: Shape | None = None
+    pixels: Block | None = None
     """A block of pixels, as columns by rows, counted from the map's top left corner: a segment or a plot."""
     group: Label | None = None
     """The rows that share a value in this column: a cluster of plots, say."""
@@ -60,6 +60,14 @@ class Stage(Model):
     """What is selected: a `pixel`, a `point` (or a plot around it), a `row` of the frame's table, or a larger unit."""
     design: Annotated[AnyDesign, Field(discriminator="type"), BeforeValidator(spell_out_type)]
     """How the units are selected."""
+
+    @model_validator(mode="after")
+    def _has_its_phase(self) -> Self:
+        if self.kind == "patch" and self.phase != 2:
+            raise Fault(
+                "Patches are sampled among those that points have hit.", "Add `phase: 2` to this stage.", "unit"
+            )
+        return self
 
     @property
     def kind(self) -> str:

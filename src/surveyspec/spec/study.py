@@ -180,6 +180,8 @@ class Goal(Model):
     """One of its domains. By default, all must reach the margin."""
     margin: Margin
     """The interval's mean half-width: relative to the truth (25%), an area (500 ha), or percentage points (2 pp)."""
+    coverage: Share | None = None
+    """The least share of all samples whose interval must hold the truth. By default, 2 points below the confidence."""
 
 
 class Study(Model):

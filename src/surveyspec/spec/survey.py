@@ -44,7 +44,7 @@ class Spec(Model):
     """The version of the language: 1."""
     title: str = "Sample survey"
     """The report's title."""
-    seed: Annotated[Whole, Field(ge=0)] | None = None
+    seed: Annotated[Whole, Field(ge=0, le=10**18)] | None = None
     """Fixes the draw, the Monte Carlo draws and a study. It is needed to draw a sample; otherwise it is 0."""
     confidence: Confidence = 0.95
     """The confidence of intervals and target margins."""

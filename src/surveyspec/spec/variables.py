@@ -2,12 +2,12 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, Tag, field_validator, model_validator
+from pydantic import AfterValidator, Field, Tag, field_validator, model_validator
 
 from surveyspec import limits, text
 from surveyspec.spec.base import Fault, Model, by_form
 from surveyspec.spec.formula import Formula
-from surveyspec.spec.quantities import Count, Label, Number, Size, Unit, Width
+from surveyspec.spec.quantities import DISTINCT, Count, Label, Number, Size, Unit, Width, distinct, once_each
 from surveyspec.spec.sources import Files, NoData, SizesTable
 
 INDICES = {
@@ -20,6 +20,7 @@ INDICES = {
     "arvi": "(nir - (2 * red - blue)) / (nir + (2 * red - blue))",
 }
 SUMMARIES = ("mean", "sum", "majority")
+MOST_CROSSED = 4
 
 Legend = Annotated[
     Annotated[list[Label], Field(min_length=1, max_length=limits.CLASSES), Tag("<yes>")]
@@ -27,7 +28,7 @@ Legend = Annotated[
     by_form(lambda value: isinstance(value, list)),
 ]
 Sizes = Annotated[
-    Annotated[SizesTable, Tag("<yes>")] | Annotated[dict[Label, Size], Field(min_length=1), Tag("<no>")],
+    Annotated[SizesTable, Tag("<yes>")] | Annotated[dict[Label, Size], Field(min_length=1), DISTINCT, Tag("<no>")],
     by_form(lambda value: isinstance(value, SizesTable) or (isinstance(value, dict) and "file" in value)),
 ]
 
@@ -54,7 +55,7 @@ class Variable(Model):
     """The column that holds it. By default, the one with the variable's own name."""
     formula: Formula | None = None
     """Arithmetic on other variables, such as `height * 0.4` or `cover == "forest"`."""
-    cross: Annotated[list[str], Field(min_length=2, max_length=4)] | None = None
+    cross: Annotated[list[str], Field(min_length=2, max_length=MOST_CROSSED), AfterValidator(once_each)] | None = None
     """Variables whose classes are combined, as in `forest / North`."""
     classes: Legend | None = None
     """The classes in order; or a legend from codes to classes, in which several codes may share a class."""
@@ -71,15 +72,13 @@ class Variable(Model):
     @classmethod
     def _distinct(cls, value: Any, handler: Any) -> Any:
         legend = handler(value)
-        seen: dict[str, str] = {}
-        for code in value:
-            if text.key(str(code)) in seen:
-                raise Fault(f"'{seen[text.key(str(code))]}' and '{code}' are the same.", "Keep one of the two.")
-            seen[text.key(str(code))] = code
+        distinct(value)
         spellings: dict[str, str] = {}
         for label in legend.values() if isinstance(legend, dict) else ():
             if isinstance(label, str) and spellings.setdefault(text.key(label), label) != label:
                 raise Fault(f"'{spellings[text.key(label)]}' and '{label}' are one class.", "Spell them alike.")
+        if len(spellings) > limits.CLASSES:
+            raise Fault(f"There are over {limits.CLASSES:,} classes.", "Give some codes the same class.")
         return legend
 
     @model_validator(mode="after")

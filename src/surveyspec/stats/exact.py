@@ -21,6 +21,7 @@ class Tier:
     pooled: bool = False  # the variance is estimated as if each parent's strata were one
     finite: bool = True  # the estimate applies the finite-population correction
     area: Floats | None = None  # of each unit, where they are drawn by area with replacement
+    points: bool = False  # the units are pieces of ground, which no number of points exhausts
 
 
 @dataclass(frozen=True)
@@ -44,7 +45,7 @@ def _one_up(
     """From each unit's total, its estimate's variance and that variance's expected estimate, to its parent's."""
     stratum, strata, size = tier.stratum, len(tier.size), tier.size
     count, totals = sums(stratum, None, strata), sums(stratum, total, strata)
-    whole = size == count
+    whole = (size == count) & (not tier.points)
     share = 1 / count[stratum]
     if tier.area is not None:
         share = np.where(whole[stratum], share, tier.area / sums(stratum, tier.area, strata)[stratum])

@@ -7,7 +7,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from surveyspec.stats.arrays import Floats, Ints
+from surveyspec import text
+from surveyspec.frames import legends
+from surveyspec.frames.classes import Classes, Value
+from surveyspec.frames.definitions import Definition
+from surveyspec.spec.document import Document
+from surveyspec.spec.study import Errors
+from surveyspec.stats import streams
+from surveyspec.stats.arrays import Floats, Ints, Keys, unroll
+from surveyspec.stats.sample import Sample
 
 
 @dataclass(frozen=True)
@@ -44,3 +52,56 @@ def confused(codes: NDArray[Any], chances: Mapping[Any, Mapping[Any, float]], un
         here = codes == code
         result[here] = np.array([*others, code])[np.searchsorted(np.cumsum([*others.values()]), uniform[here])]
     return result
+
+
+def misread(value: Value, variable: Definition, errors: Errors, keys: Keys, document: Document) -> Value:
+    """What an interpreter records. `keys` holds a stream for each unit."""
+    labels = value.labels if isinstance(value, Classes) else None
+    known = [text.key(label) for label in labels or ()]
+
+    def code(label: str, row: str) -> float:
+        name = text.key(legends.spellings(variable).get(text.key(label), label))
+        try:
+            return float(name) if labels is None else known.index(name)
+        except ValueError:
+            fix = text.suggestion(label, labels) if labels else "It is a number: write it like {1: {0: 10%}}."
+            place = ("study", "errors", "interpreter", variable.name, row)
+            raise document.refuse(place, f"'{label}' is not a value of '{variable.name}'.", fix) from None
+
+    chances = {
+        code(row, row): {code(label, row): chance for label, chance in others.items()}
+        for row, others in errors.interpreter[variable.name].items()
+    }
+    uniform = streams.uniform(streams.branch(keys, variable.name))
+    if isinstance(value, Classes):
+        return Classes.of(confused(value.index(), chances, uniform), value.labels)
+    assert isinstance(value, np.ndarray)
+    return confused(value, chances, uniform)
+
+
+def unit_streams(roots: Keys, purpose: str, replicate: Ints) -> Keys:
+    """A stream for each unit, which follows from its replicate and its place in that replicate's sample."""
+    order = np.argsort(replicate, kind="stable")
+    place = np.empty_like(order)
+    place[order] = unroll(np.bincount(replicate))[1]
+    return streams.bits(streams.branch(roots, purpose)[replicate], place)
+
+
+@dataclass(frozen=True)
+class Noise:
+    """The chance events of observing one batch of samples."""
+
+    shift: Ints | None  # rows and columns, for each row of the sample
+    keys: Keys  # each row's stream for its interpreter
+    patch_keys: Keys  # and that of the patch that it hit
+
+    @staticmethod
+    def of(errors: Errors, roots: Keys, sample: Sample, patch: Ints | None) -> "Noise":
+        shift = None
+        if any(errors.registration.values()):
+            # All that lies in a first-stage unit moves with it.
+            uniform = streams.uniform(unit_streams(roots, "registration", sample.stages[0].parent))
+            shift = Shifts.of(errors.registration).draw(uniform)[sample.ancestors[0]]
+        keys = unit_streams(roots, "interpreter", sample.replicate)
+        of_patch = keys if patch is None else streams.bits(streams.branch(roots, "visit")[sample.replicate], patch)
+        return Noise(shift, keys, of_patch)

@@ -1,6 +1,6 @@
 """The made-up files of a study. Scenarios that ask for the same ones share them."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -23,10 +23,16 @@ class Generated:
     folder: str  # under the output folder
     model: Generator
     paths: dict[str, Path]  # by file name
-    scenarios: list[str] = field(default_factory=list)
+
+    @property
+    def words(self) -> str:
+        written = self.model.written()
+        if isinstance(self.model, FromMap) and self.model.confusion:
+            del written["forest"]
+        return ", ".join(f"{key}: {value}" for key, value in written.items())
 
 
-class Populations:
+class Generators:
     def __init__(self, scratch: Path) -> None:
         self._scratch = scratch
         self._made: dict[tuple[object, ...], Generated] = {}
@@ -35,9 +41,10 @@ class Populations:
     def generated(self) -> list[Generated]:
         return list(self._made.values())
 
-    def provide(self, scenario: str, spec: Spec, inputs: Inputs) -> None:
-        """Make the scenario's files, and let them stand in `inputs` for the names that the spec writes."""
+    def provide(self, spec: Spec, inputs: Inputs) -> list[str]:
+        """Makes a scenario's files, lets them stand in `inputs`, and returns their names as the spec writes them."""
         assert spec.study is not None
+        names = []
         for name, model in spec.study.generate.items():
             place: Place = ("study", "generate", name)
             source = inputs.given.get(model.map) if isinstance(model, FromMap) else None
@@ -49,12 +56,13 @@ class Populations:
                 for file, content in files.items():
                     write_atomic(self._scratch / folder / file, content)
                 self._made[recipe] = Generated(folder, model, {file: self._scratch / folder / file for file in files})
-            self._made[recipe].scenarios.append(scenario)
             for file, path in self._made[recipe].paths.items():
                 if (inputs.folder / name / file).exists():
                     cause = f"'{name}/{file}' is both generated and a file beside the spec."
                     raise inputs.document.refuse(place, cause, "Rename the generator, or remove it to use the file.")
                 inputs.given[f"{name}/{file}"] = path
+                names.append(f"{name}/{file}")
+        return names
 
 
 def _generate(model: Generator, name: str, spec: Spec, inputs: Inputs, place: Place) -> dict[str, bytes]:
