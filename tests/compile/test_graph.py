@@ -96,6 +96,14 @@ def test_means_are_known_where_they_can_be(options, estimated):
     assert last(PHASES, f"estimator: {{type: regression, predictors: {options}}}").method.estimated == estimated
 
 
+def test_a_mean_over_segments_keeps_its_unit_as_a_proxy():
+    mapped = (
+        "mapped: {raster: map.tif} => canopy: {raster: map.tif, unit: '%'}\n  mapped: {mean: canopy, over: segment}"
+    )
+    node = last(TWO_STAGES, mapped, "estimator: {type: difference, proxy: {forest: mapped}}")
+    assert node.method.proxies["forest"].scale == 0.01
+
+
 def test_designs_that_spread_their_units_take_the_simple_random_variance():
     assert last(TWO_STAGES).variance == "linearised"
     assert last(TWO_STAGES, "simple-random, n: 25 => one-per-stratum, block: 2 x 2").variance == "simple-random"

@@ -88,6 +88,13 @@ def test_a_plan(source, changes, at, words):
         (STRATIFIED, auxiliary("a: {mean: map, over: pixel}"), "a: {", "cannot be summarised over 'pixel'"),
         (STRATIFIED, auxiliary("a: {buffer: {of: map, around: los, width: 1 px}}"), "a: {", "mean 'loss'?"),
         (STRATIFIED, auxiliary("a: {buffer: {of: map, around: loss, width: 1 px, name: other}}"), "a: {", "already"),
+        (TWO_STAGES, auxiliary("b: {raster: b.tif, unit: t/ha}\n  a: {formula: not b}"), "a: {", "as in `b > 0`"),
+        (
+            TWO_STAGES,
+            auxiliary("b: {raster: b.tif, unit: '%'}\n  a: {mean: b, over: segment, unit: fraction}"),
+            "a: {",
+            "is in %, not fraction",
+        ),
         (REGION, auxiliary("a: {buffer: {of: map, around: 1, width: 1 px}}"), "a: {", "pixels of a map"),
         (STRATIFIED, "[forest, loss, other] => [forest, loss], blank: none", "blank", "not one of its classes"),
         (STRATIFIED, ("unit: t/ha => unit: t/ha, blank: x", "  a: {mean: biomass}"), "blank", "should be a number"),
@@ -131,6 +138,8 @@ def test_a_variable(source, changes, at, words):
         ),
         (TWO_STAGES, "  more: {mean: forest, estimator: {type: ratio, proxy: {mapped: forest}}}", "{forest: mapped}"),
         (PHASES, "  more: {mean: volume, estimator: {type: regression, predictors: [volume]}}", "only in the second"),
+        (STRATIFIED, "  more: {area: reference, where: biomass}", "is in t/ha, so it is not true or false"),
+        (STRATIFIED, "  more: {area: reference, where: biomass - 5}", "where a condition should be"),
         (STRATIFIED, "  more: {deduct: cover, rule: fcpf}", "Pick it in a formula of its own"),
     ],
 )

@@ -35,7 +35,16 @@ def test_a_spec_saved_in_another_way_is_the_same_spec(content):
 
 def test_words_and_codes_stay_as_written():
     spec = loaded(changed(STRATIFIED, "[forest, loss, other] => [no, yes, 010, 1e6, NA, 1.10, 12:30, 2020-01-01]"))
-    assert spec.response.variables["reference"].classes == "no yes 010 1e6 NA 1.10 12:30 2020-01-01".split()
+    assert spec.response.variables["reference"].classes == [
+        "no",
+        "yes",
+        "010",
+        "1e6",
+        "NA",
+        "1.10",
+        "12:30",
+        "2020-01-01",
+    ]
 
 
 @pytest.mark.parametrize(("written", "seed"), [("010", 10), ("1e6", 10**6), ("1_000", 1000), ("9" * 17, 10**17 - 1)])

@@ -74,6 +74,7 @@ def test_another_version_is_not_judged_by_this_one():
         (design("targets: [{accuracy: overall, margin: 5 ha, expected: 1%}]"), "design", "has no area"),
         (design("targets: [{class: loss, se: 5%, confidence: 90%, expected: 1%}]"), "design", "goes with `margin`"),
         ("3: other => 3: other, 03: water", "water", "'3' and '03' are the same"),
+        ("1: forest, 2: loss, 3: other => 1: 1, 2: 1, 3: 2", "3: 2", "'2' is both a class and a code of the class '1'"),
         ("3: other => 3: Loss", "Loss", "Spell them alike"),
         ("3: other} => 3: other}, sizes: {a: 1 ha, A: 2 ha}", "sizes", "'a' and 'A' are the same"),
         ("3: other} => 3: other}, sizes: {a: 5.000 px}", "sizes", "without a thousands separator"),

@@ -31,7 +31,7 @@ def compile_graph(spec: Spec, plan: SamplingPlan, variables: Variables, problems
             nodes[name] = compiler.node(name)
     if 2 in plan.samples and (where := plan.samples[2][0].where):
         with problems.noted():
-            variables.implied(f"({where})", Auxiliary(formula=where), plan.samples[2][1])
+            variables.condition(where, plan.samples[2][1])
     uses: dict[tuple[str, Kind], None] = {}
     tallies: dict[Tally, None] = {}
     for node in nodes.values():
@@ -81,8 +81,7 @@ class _Compiler:
         domains = [variables.use(name, "classes", (*place, "by")) for name in each(model.by)]
         if len(domains) > 1:
             domains = [variables.implied(str(crossing(*each(model.by))), Auxiliary(cross=each(model.by)), place)]
-        condition = (f"({model.where})", Auxiliary(formula=model.where), (*place, "where"))
-        where = [variables.implied(*condition)] if model.where else []
+        where = [variables.condition(model.where, (*place, "where"))] if model.where else []
         on_patch = any(variable.on_patch for variable in (*named, *domains, *where))
         totalled = node.kind == "total"
         measured = [self.methods.measured(v, totalled=totalled, place=place) for v in named if kind == "numbers"]
@@ -173,8 +172,8 @@ class _Compiler:
         sampled = [other for other in inputs if other.variance]
         intervals = {other.interval for other in sampled}
         method, variance = self._shared_variance(node, sampled)
-        interval = model.interval or ("t" if intervals == {"t"} else "normal")
-        interval = self.methods.interval(node, interval, (*node.place, "interval"))
+        asked = model.interval or ("t" if intervals == {"t"} else "normal")
+        interval = self.methods.interval(node, asked, (*node.place, "interval"))
         return replace(node, unit=unit, method=method, variance=variance, interval=interval)
 
     def _check_row(self, reference: Reference, place: Place) -> None:

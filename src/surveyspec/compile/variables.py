@@ -19,6 +19,8 @@ from surveyspec.spec.survey import Spec
 from surveyspec.spec.variables import INDICES, SUMMARIES, Auxiliary, Variable
 
 _POINTWISE = {"raster", "vector", "formula", "cross"}
+_CONDITIONS = {"and": 2, "or": 2, "not": 1, "if": 1}  # how many of an operator's first operands are conditions
+_TRUTH_UNITS = (None, "fraction")
 
 
 def _as_auxiliary(variable: Variable) -> Auxiliary:
@@ -90,6 +92,12 @@ class Variables:
         """A variable that the spec writes in passing, such as an estimate's `where`."""
         self._declared.setdefault(name, (model, place, 0))
         return self.get(name)
+
+    def condition(self, written: str, place: Place) -> Definition:
+        """The variable that a `where` stands for."""
+        definition = self.implied(f"({written})", Auxiliary(formula=written), place)
+        self._check_condition(formula.parse(written), place)
+        return definition
 
     def _define(self, name: str, model: Auxiliary, place: Place, answered: int) -> Definition:
         plan, source = self.plan, model.source
@@ -198,6 +206,17 @@ class Variables:
                 return
             for operand in expression.operands:
                 self._check_expression(operand, place)
+            for operand in expression.operands[: _CONDITIONS.get(expression.operator, 0)]:
+                self._check_condition(operand, place)
+
+    def _check_condition(self, expression: formula.Expression, place: Place) -> None:
+        """A value between 0 and 1 is partly true, so any other number would pass for a share of the unit."""
+        if isinstance(expression, Reference) and (unit := self.get(expression.name).model.unit) not in _TRUTH_UNITS:
+            cause = f"'{expression.name}' is in {unit}, so it is not true or false."
+            raise self._problems.refuse(place, cause, f"Compare it with a number, as in `{expression.name} > 0`.")
+        if isinstance(expression, Operation) and expression.operator not in (*_CONDITIONS, *formula.COMPARISONS):
+            fix = "Compare it with a number, as in `a - b > 0`, and join conditions with `and` and `or`."
+            raise self._problems.refuse(place, "Arithmetic stands where a condition should be.", fix)
 
     def may_have(self, definition: Definition, label: str) -> bool:
         """Whether this may be one of its classes. Without a list of them, only the data can tell."""
@@ -260,9 +279,15 @@ class Variables:
         if categorical and (model.breaks or model.unit):
             fix = f"Summarise a formula such as `{_test(inner)}`, or a variable without a legend."
             raise refuse(place, f"'{inner.name}' has classes, so its summary is not a number.", fix)
+        if source == "mean" and inner.model.unit and not model.breaks:
+            if model.unit not in (None, inner.model.unit):
+                cause = f"The mean of '{inner.name}' is in {inner.model.unit}, not {model.unit}."
+                raise refuse((*place, "unit"), cause, "Leave `unit` out, or convert the variable with a formula.")
+            model = model.model_copy(update={"unit": inner.model.unit})
         return replace(
             definition,
             source=source,
+            model=model,
             needs=(inner.name,),
             kind="classes" if categorical or model.breaks else "numbers",
             labels=inner.labels if categorical else definition.labels,

@@ -84,9 +84,9 @@ def stage_words(step: Step, plan: SamplingPlan) -> str:
         spacing = _shape(model.spacing) if isinstance(model.spacing, tuple) else model.spacing
         sentence = f"A systematic sample of {units}{where}, at a spacing of {spacing} from a random start."
     else:
-        size = f"{model.n:,} " if model.n else f"{percent(model.fraction)} of the " if model.fraction else ""
+        count = f"{model.n:,} " if model.n else f"{percent(model.fraction)} of the " if model.fraction else ""
         kind = "simple random" if isinstance(model, designs.SimpleRandom) else "stratified random"
-        sentence = f"A {kind} sample of {size}{units}{where}{_strata_words(model)}."
+        sentence = f"A {kind} sample of {count}{units}{where}{_strata_words(model)}."
         if model.targets:
             sentence += f" It aims at {text.listed(map(target_words, model.targets))}."
     return sentence + ("" if model.finite_population else " The finite-population correction is switched off.")

@@ -95,8 +95,8 @@ def taken(value: Value, index: Ints) -> Any:
 
 def joined(parts: Sequence[Value], labels: Sequence[str] | None) -> Any:
     """Values laid end to end. Classes that the spec does not list are put in their natural order."""
-    if isinstance(parts[0], np.ndarray):
-        return np.concatenate(parts)
+    if numbers := [part for part in parts if isinstance(part, np.ndarray)]:
+        return np.concatenate(numbers)
     categories = [part for part in parts if not isinstance(part, np.ndarray)]
     labels = ordered([label for part in categories for label in part.labels]) if labels is None else labels
     if any(isinstance(part, Shares) for part in categories):

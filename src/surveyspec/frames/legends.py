@@ -18,7 +18,7 @@ NO_CODE = -(2**62)
 
 
 def spellings(definition: Definition) -> dict[str, str]:
-    """The class that each code or name stands for, by its key. A code outranks a name."""
+    """The class that each code or name stands for, by its key."""
     names = {text.key(label): label for label in definition.labels or ()}
     return names | {text.key(code): label for code, label in (definition.model.legend or {}).items()}
 
@@ -33,7 +33,7 @@ def from_column(table: Table, definition: Definition, kind: Kind, column: str | 
     if kind == "classes" and not definition.model.breaks:
         return read_classes(table, definition, column)
     numbers = _numbers(table, definition, column)
-    return numbers if kind == "numbers" else from_breaks(numbers, definition)
+    return numbers if kind == "numbers" else from_breaks(numbers, definition, table.name)
 
 
 def _numbers(table: Table, definition: Definition, column: str) -> Floats:
@@ -93,14 +93,16 @@ def from_codes(values: NDArray[Any], definition: Definition, file: str) -> Class
     return Classes(codes, legend)
 
 
-def from_breaks(values: Floats, definition: Definition) -> Classes:
+def from_breaks(values: Floats, definition: Definition, file: str = "") -> Classes:
     breaks = definition.model.breaks or {}
     rising = sorted(breaks, key=breaks.__getitem__)
     # A mean of 0.3 must not fall below a break of 0.3 for the rounding in its sum.
     lowest = np.array([breaks[label] - 1e-12 * abs(breaks[label]) for label in rising])
     if (values < lowest[0]).any():
         cause = f"'{definition.name}' has values down to {np.nanmin(values):g}, below its lowest break."
-        raise refuse(cause, f"Lower the break of '{rising[0]}', or declare the value as `nodata`.")
+        raise refuse(
+            cause, f"Lower the break of '{rising[0]}', or mark the value as missing (`nodata`, in a raster).", file
+        )
     index = np.where(np.isnan(values), -1, np.searchsorted(lowest, values, side="right") - 1)
     return Classes(index, {rising.index(label): label for label in breaks})
 

@@ -56,8 +56,8 @@ def read_sizes(definition: Definition, inputs: Inputs) -> Sizes:
         rows = table.labels(model.class_)
         if (bad := ~(size >= 0) | (rows.codes < 0)).any():
             raise refuse(f"A class or its size is missing or negative ({table.at(bad)}).", "Mend the row.", table.name)
-        if (twice := np.bincount(rows.codes)[rows.codes] > 1).any():
-            raise refuse(f"A class is listed twice ({table.at(twice)}).", "Give each class one row.", table.name)
+        if (repeated := np.bincount(rows.codes)[rows.codes] > 1).any():
+            raise refuse(f"A class is listed twice ({table.at(repeated)}).", "Give each class one row.", table.name)
         legends.read_classes(table, definition, model.class_)  # for its words on classes not in the legend
         entries = [(rows.texts[code], value) for code, value in zip(rows.codes, size.tolist(), strict=True)]
     else:
@@ -70,6 +70,11 @@ def read_sizes(definition: Definition, inputs: Inputs) -> Sizes:
             cause = f"'{code}' is not a class of '{definition.name}'."
             raise inputs.document.refuse((*place, code), cause, text.suggestion(code, labels))
         totals[names[text.key(code)]] += value
+    codes = set(map(text.key, definition.model.legend or ()))
+    by_code = {names[text.key(code)] for code, _ in entries if text.key(code) in codes}
+    if twice := [code for code, _ in entries if text.key(code) not in codes and names[text.key(code)] in by_code]:
+        cause = f"'{twice[0]}' has a size under its name, and another under its code."
+        raise inputs.document.refuse((*place, twice[0]), cause, "Keep one of the two.")
     sizes = Sizes({label: size for label, size in totals.items() if size}, size_measure(definition.model))
     if not sizes.total or (sizes.measure == "share" and abs(sizes.total - 1) > _ROUNDING):
         cause = f"The sizes of '{definition.name}' add up to {sizes.total:.6g}" + ", not 1." * (

@@ -103,9 +103,9 @@ class TableFrame(Frame):
             place = np.empty(count, dtype=np.int64)
             place[np.argsort(parent, kind="stable")] = unroll(np.bincount(parent))[1]
             units = as_units(np.arange(count), place, sums(level.unit, self.area, count))
-            code, labels = step.design.stratify(units.row, units.column), ("",)
-            if step.by:
-                code, labels = self._strata(step, level)
+            code, labels = (
+                self._strata(step, level) if step.by else (step.design.stratify(units.row, units.column), ("",))
+            )
             self._listed[depth] = Listed(parent, 0 * place if code is None else code, units, labels)
         return self._listed[depth]
 
@@ -146,7 +146,7 @@ class TableFrame(Frame):
     def locate(self, sample: SampleTable) -> Located:
         row = self.identity.positions(sample.keys)
         if (row < 0).any():
-            names = text.quoted(sample.ids[n] for n in np.flatnonzero(row < 0))
+            names = text.quoted(sample.ids[n] for n in np.flatnonzero(row < 0).tolist())
             cause = f"Units of the sample are not in the frame's table: {names} ({sample.table.at(row < 0)})."
             raise refuse(
                 cause, f"Use the ids of '{self.table.name}', and name their column with `id:`.", sample.table.name

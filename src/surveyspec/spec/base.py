@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-from pydantic import BaseModel, ConfigDict, Discriminator, GetJsonSchemaHandler, model_validator
+from pydantic import BaseModel, ConfigDict, Discriminator, model_validator
 
 from surveyspec import text
 
@@ -45,14 +45,6 @@ class Model(BaseModel):
             for key, value in data.items()
             if value is not None or key not in known
         }
-
-    @classmethod
-    def __get_pydantic_json_schema__(cls, core_schema: Any, handler: GetJsonSchemaHandler) -> dict[str, Any]:
-        schema = handler(core_schema)
-        full = handler.resolve_ref_schema(schema)
-        if cls.shorthand and full.get("type") == "object":
-            full["type"] = ["object", "string"]
-        return schema
 
     def written(self) -> dict[str, Any]:
         """The model as a spec would write it, with its defaults."""

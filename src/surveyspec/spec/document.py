@@ -19,6 +19,7 @@ from surveyspec.errors import InputError, Problem, refuse
 Place = tuple[str | int, ...]
 
 _NULLS = ("", "~", "null")
+_TOO_DEEP = f"The spec is nested more than {limits.SPEC_DEPTH} deep.", "Flatten it."
 
 
 @dataclass(frozen=True)
@@ -104,6 +105,8 @@ def _syntax_error(error: yaml.MarkedYAMLError, source: str, name: str) -> InputE
     mark = error.context_mark if unclosed else error.problem_mark
     number = mark.line + 1 if mark else 1
     line = [*source.split("\n"), ""][min(number - 1, source.count("\n") + 1)]
+    if "nesting" in (error.problem or ""):  # libyaml reads ahead, and can meet its own limit before ours
+        return refuse(*_TOO_DEEP, name, number)
     if "\t" in line:
         fix = "Indent with spaces, not tabs."
     elif "\\" in line and "quoted" in (error.context or ""):
@@ -115,6 +118,10 @@ def _syntax_error(error: yaml.MarkedYAMLError, source: str, name: str) -> InputE
     else:
         fix = "Line up the keys of one section, and put quotes around text that holds ': ' or starts with a symbol."
     return refuse(f"This is not valid YAML: {error.problem}.", fix, name, number)
+
+
+def _line(event: Any) -> int:
+    return event.start_mark.line + 1
 
 
 class _Builder:
@@ -136,13 +143,13 @@ class _Builder:
         return data
 
     def refuse(self, event: Any, cause: str, fix: str) -> InputError:
-        return refuse(cause, fix, self.name, event.start_mark.line + 1)
+        return refuse(cause, fix, self.name, _line(event))
 
     def count(self, event: Any, values: int, depth: int) -> None:
         self.values += values
         self.deepest = max(self.deepest, depth)
         if depth > limits.SPEC_DEPTH:
-            raise self.refuse(event, f"The spec is nested more than {limits.SPEC_DEPTH} deep.", "Flatten it.")
+            raise self.refuse(event, *_TOO_DEEP)
         if self.values > limits.SPEC_VALUES:
             cause = f"The spec holds more than {limits.SPEC_VALUES:,} values, counting those that aliases repeat."
             raise self.refuse(event, cause, "Use fewer aliases, and keep long lists in tables.")
@@ -173,7 +180,7 @@ class _Builder:
     def sequence(self, place: Place) -> list[Any]:
         items: list[Any] = []
         while not isinstance(event := next(self.events), yaml.SequenceEndEvent):
-            self.lines[(*place, len(items))] = event.start_mark.line + 1
+            self.lines[(*place, len(items))] = _line(event)
             items.append(self.value(event, (*place, len(items))))
         return items
 
@@ -184,7 +191,7 @@ class _Builder:
         while not isinstance(event := next(self.events), yaml.MappingEndEvent):
             if not isinstance(event, yaml.ScalarEvent):
                 raise self.refuse(event, "A key must be a word or a number.", "Put quotes around it.")
-            key, line = event.value, event.start_mark.line + 1
+            key, line = event.value, _line(event)
             if len(key) > limits.LABEL_CHARACTERS:
                 raise self.refuse(event, f"A key is over {limits.LABEL_CHARACTERS:,} characters long.", "Shorten it.")
             # Labels lose their stray spaces, so one of two keys that differ only in those would be dropped.

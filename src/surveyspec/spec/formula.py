@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import Annotated
 
-from pydantic import AfterValidator
+from pydantic import AfterValidator, WithJsonSchema
 
 from surveyspec import limits, text
 from surveyspec.spec.base import Fault
@@ -80,7 +80,7 @@ def _checked(formula: str) -> str:
     return formula
 
 
-Formula = Annotated[str, AfterValidator(_checked)]
+Formula = Annotated[str, AfterValidator(_checked), WithJsonSchema({"title": "formula", "type": ["string", "number"]})]
 
 
 class _Parser:

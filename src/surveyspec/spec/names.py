@@ -84,7 +84,8 @@ def _fix(use: _Use, names: list[str]) -> str:
 def stray_keys(document: Document) -> dict[Place, Problem]:
     """Keys directly under `sample` or `response` that are neither a stage's name nor one of their own."""
     data = _mapping(document.data)
-    stages, found = [stage_name(stage) for stage in _stages(data)], {}
+    stages = [stage_name(stage) for stage in _stages(data)]
+    found: dict[Place, Problem] = {}
     for section, model in (("sample", SampleFile), ("response", Response)):
         strays = [place for place in _by_stage(data, section) if len(place) == 2 and place[1] not in stages]
         for place in strays[: limits.PROBLEMS + 1] if stages else ():

@@ -197,36 +197,38 @@ def _name(value: str) -> str:
     return value
 
 
-def _schema(*types: str, example: str) -> WithJsonSchema:
-    return WithJsonSchema({"type": list(types) if len(types) > 1 else types[0], "examples": [example]})
+def _schema(title: str, example: str, *types: str) -> WithJsonSchema:
+    """`title` is the value's name in editors and in the reference."""
+    return WithJsonSchema({"title": title, "type": ["string", *types], "examples": [example]})
 
 
+_SCALARS = ["string", "number", "boolean"]
 _AS_TEXT = PlainSerializer(_written)
 DISTINCT = AfterValidator(_distinct)
 
 Number = Annotated[float, BeforeValidator(_number)]
 Whole = Annotated[int, BeforeValidator(_whole)]
 Count = Annotated[int, Field(ge=1, le=10**15), BeforeValidator(_whole)]
-Share = Annotated[float, BeforeValidator(_share), _schema("string", "number", example="90%")]
+Share = Annotated[float, BeforeValidator(_share), _schema("share", "90%", "number")]
 Uncertainty = Annotated[
-    float, BeforeValidator(_uncertainty), PlainSerializer(_as_percent), _schema("string", "number", example="15%")
+    float, BeforeValidator(_uncertainty), PlainSerializer(_as_percent), _schema("share", "15%", "number")
 ]
 Confidence = Annotated[Share, AfterValidator(_confidence)]
-Label = Annotated[str, BeforeValidator(_label), _schema("string", "number", "boolean", example="forest")]
+Label = Annotated[str, BeforeValidator(_label), WithJsonSchema({"title": "label", "type": _SCALARS})]
 Name = Annotated[str, AfterValidator(_name)]
 Unit = Annotated[str, StringConstraints(strip_whitespace=True, max_length=40), AfterValidator(plain_unit)]
-Area = Annotated[Quantity, _quantity([*HECTARES], "25 ha"), _AS_TEXT, _schema("string", example="25 ha")]
-Width = Annotated[Quantity, _quantity(["px", *METRES], "2 px"), _AS_TEXT, _schema("string", example="2 px")]
-CellSize = Annotated[Quantity, _quantity([*METRES, *HECTARES], "30 m"), _AS_TEXT, _schema("string", example="30 m")]
-Margin = Annotated[Quantity, _quantity(["%", "pp", *HECTARES], "25%"), _AS_TEXT, _schema("string", example="25%")]
+Area = Annotated[Quantity, _quantity([*HECTARES], "25 ha"), _AS_TEXT, _schema("area", "25 ha")]
+Width = Annotated[Quantity, _quantity(["px", *METRES], "2 px"), _AS_TEXT, _schema("width", "2 px")]
+CellSize = Annotated[Quantity, _quantity([*METRES, *HECTARES], "30 m"), _AS_TEXT, _schema("length or area", "30 m")]
+Margin = Annotated[Quantity, _quantity(["%", "pp", *HECTARES], "25%"), _AS_TEXT, _schema("precision", "25%")]
 Size = Annotated[
     Quantity,
     _quantity(["", "%", "px", "units", *HECTARES], "5200 ha", zero=True),
     _AS_TEXT,
-    _schema("string", "number", example="5200 ha"),
+    _schema("size", "5200 ha", "number"),
 ]
-Shape = Annotated[tuple[int, int], PlainValidator(_shape), _AS_TEXT, _schema("string", "integer", example="10 x 10")]
-Block = Annotated[tuple[int, int], PlainValidator(_block), _AS_TEXT, _schema("string", example="10 x 10")]
+Shape = Annotated[tuple[int, int], PlainValidator(_shape), _AS_TEXT, _schema("shape", "10 x 10", "integer")]
+Block = Annotated[tuple[int, int], PlainValidator(_block), _AS_TEXT, _schema("shape", "10 x 10")]
 Spacing = Annotated[
-    Quantity | tuple[int, int], PlainValidator(_spacing), _AS_TEXT, _schema("string", "integer", example="10 x 10")
+    Quantity | tuple[int, int], PlainValidator(_spacing), _AS_TEXT, _schema("shape or length", "10 x 10", "integer")
 ]

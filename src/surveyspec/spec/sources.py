@@ -58,7 +58,7 @@ class AreaColumn(Model):
     column: Label
     """The column's name."""
     unit: Unit
-    """The unit of its values: ha, km2, m2 or acre."""
+    """The unit of its values, such as ha, km2, m2 or acre."""
 
     @model_validator(mode="after")
     def _is_area(self) -> Self:

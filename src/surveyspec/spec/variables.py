@@ -77,6 +77,11 @@ class Variable(Model):
         for label in legend.values() if isinstance(legend, dict) else ():
             if isinstance(label, str) and spellings.setdefault(text.key(label), label) != label:
                 raise Fault(f"'{spellings[text.key(label)]}' and '{label}' are one class.", "Spell them alike.")
+        # Files and formulas may name a class by its code or its name, so the two must not disagree.
+        for code, label in legend.items() if spellings else ():
+            if spellings.get(text.key(code), label) != label:
+                cause = f"'{code}' is both a class and a code of the class '{label}'."
+                raise Fault(cause, "Give the classes names that are not codes, such as forest.")
         if len(spellings) > limits.CLASSES:
             raise Fault(f"There are over {limits.CLASSES:,} classes.", "Give some codes the same class.")
         return legend
@@ -126,7 +131,7 @@ class Auxiliary(Variable):
     buffer: Buffer | None = None
     """Another variable's classes, with a buffer class added."""
     mean: str | None = None
-    """The mean of a variable `over` a unit. For classes, it is each class's share."""
+    """The mean of a variable `over` a unit. It keeps the variable's `unit`; for classes, it is each one's share."""
     sum: str | None = None
     """The sum of a variable `over` a unit."""
     majority: str | None = None
