@@ -50,7 +50,7 @@ def of_sample(sample: SampleMap) -> Chart | None:
 
     mapped = sketch.classes.labels if sketch.classes and sketch.classes.labels != ("frame",) else ()
     strata = sample.stratum.labels if len(sample.stratum.labels) <= _MOST_KEYS else ("",)
-    colours = _colours(list(dict.fromkeys(filter(None, (*mapped, *strata)))))
+    colours = class_colours(list(dict.fromkeys(filter(None, (*mapped, *strata)))))
     keys = len(colours) + 3 if len(colours) <= _MOST_KEYS else 3
     with canvas(height + 0.5 + 0.15 * math.ceil(keys / 3)) as figure:
         axes = figure.add_subplot()
@@ -91,7 +91,7 @@ def _thinned(positions: Any) -> Any:
     return positions[np.arange(len(positions)) * 0.6180339887498949 % 1 < _MOST_POINTS / len(positions)]
 
 
-def _colours(labels: Sequence[str]) -> dict[str, Any]:
+def class_colours(labels: Sequence[str]) -> dict[str, Any]:
     from matplotlib import colormaps
     from matplotlib.colors import to_rgb
 

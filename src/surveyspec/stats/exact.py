@@ -65,8 +65,8 @@ def _one_up(
     around[np.abs(around) <= 1e-11 * np.abs(weight * total)] = 0.0
     squares = sums(group[stratum], around**2 / weight + weight * variance, groups)
     squares -= np.where(n > 1, divide(sums(group, spread, groups), n), 0.0)
-    factor = np.where(n == 1, np.nan if top else 1.0, divide(n, n - 1))
-    estimate = np.where(fraction == 1, 0.0, (1 - fraction) * factor * np.maximum(squares, 0.0))
+    factor = np.where(n == 1, np.nan if top else 1.0, (1 - fraction) * divide(n, n - 1))
+    estimate = np.where(fraction == 1, 0.0, factor * np.maximum(squares, 0.0))
     own = estimate if tier.pooled else sums(tier.parent, estimate, parents)
     below = sums(tier.parent, finite * sums(stratum, expected, strata), parents)
     return sums(tier.parent, totals, parents), sums(tier.parent, spread, parents), own + below

@@ -29,7 +29,8 @@ class Generated:
         written = self.model.written()
         if isinstance(self.model, FromMap) and self.model.confusion:
             del written["forest"]
-        return ", ".join(f"{key}: {value}" for key, value in written.items())
+        kind, settings = written.pop("type"), ", ".join(f"{key}: {value}" for key, value in written.items())
+        return f"{self.folder}, by the generator `{kind}` ({settings})."
 
 
 class Generators:
@@ -37,14 +38,15 @@ class Generators:
         self._scratch = scratch
         self._made: dict[tuple[object, ...], Generated] = {}
 
-    @property
-    def generated(self) -> list[Generated]:
-        return list(self._made.values())
+    def files(self) -> dict[str, bytes]:
+        """By their names in the output folder."""
+        made = self._made.values()
+        return {f"{one.folder}/{file}": path.read_bytes() for one in made for file, path in one.paths.items()}
 
-    def provide(self, spec: Spec, inputs: Inputs) -> list[str]:
-        """Makes a scenario's files, lets them stand in `inputs`, and returns their names as the spec writes them."""
+    def provide(self, spec: Spec, inputs: Inputs) -> list[Generated]:
+        """Makes a scenario's files, and lets them stand in `inputs`."""
         assert spec.study is not None
-        names = []
+        provided = []
         for name, model in spec.study.generate.items():
             place: Place = ("study", "generate", name)
             source = inputs.given.get(model.map) if isinstance(model, FromMap) else None
@@ -61,8 +63,8 @@ class Generators:
                     cause = f"'{name}/{file}' is both generated and a file beside the spec."
                     raise inputs.document.refuse(place, cause, "Rename the generator, or remove it to use the file.")
                 inputs.given[f"{name}/{file}"] = path
-                names.append(f"{name}/{file}")
-        return names
+            provided.append(self._made[recipe])
+        return provided
 
 
 def _generate(model: Generator, name: str, spec: Spec, inputs: Inputs, place: Place) -> dict[str, bytes]:

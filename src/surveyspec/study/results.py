@@ -1,7 +1,9 @@
-"""simulation.json: all that a study found, and all that its report shows but the maps."""
+"""All that a study found: the rows of simulation.csv, and what the report says about them."""
 
-from typing import Literal
+from collections.abc import Sequence
+from typing import Any
 
+import numpy as np
 from pydantic import Field
 
 from surveyspec.engine.analysis import Measure
@@ -82,10 +84,22 @@ class StudyRow(Record):
     """The mean number of units that are observed at the last stage or phase."""
     cost: float | None
     """The scenario's mean cost."""
+    meets_target: bool | None = None
+    """Whether the scenario reaches the target's margin and coverage. Given in the rows that the target is about."""
 
     @property
     def figure(self) -> tuple[str, str, str, str]:
         return self.name, self.measure, self.class_, self.domain
+
+
+def table_of(rows: Sequence[StudyRow]) -> dict[str, Any]:
+    """The columns of simulation.csv. An undefined number is NaN."""
+    columns: dict[str, Any] = {}
+    for name, field in StudyRow.model_fields.items():
+        values = [getattr(row, name) for row in rows]
+        numeric = field.annotation in (float, float | None)
+        columns[field.alias or name] = np.array(values, dtype=float) if numeric else values
+    return columns
 
 
 class Standing(Record):
@@ -101,6 +115,12 @@ class Standing(Record):
     """Whether the margin is met."""
     covers: bool
     """Whether the coverage is."""
+    borderline: bool
+    """Whether the coverage is within two Monte Carlo errors of what is needed."""
+
+    @property
+    def meets(self) -> bool:
+        return self.precise and self.covers
 
 
 class ScenarioSummary(Record):
@@ -108,6 +128,8 @@ class ScenarioSummary(Record):
 
     name: str
     """Its name."""
+    parts: tuple[str, ...]
+    """Its entry in each list of the grid."""
     seed: int
     """Its seed."""
     replicates: int
@@ -120,6 +142,8 @@ class ScenarioSummary(Record):
     """How each estimate is made, in words."""
     truth: list[str]
     """Where the true values come from, in words."""
+    generated: list[str]
+    """How its made-up files were made, in words."""
     errors: list[str]
     """The errors that are injected, in words."""
     units: dict[str, float]
@@ -135,24 +159,18 @@ class ScenarioSummary(Record):
 class StudyResults(Record):
     """The results of one study."""
 
-    surveyspec_simulation: Literal[1] = 1
-    """The version of this format."""
     title: str
     """The spec's title."""
     version: str
     """The version of surveyspec."""
     inputs: list[InputFile]
     """The spec and the files that were read."""
-    generated: dict[str, str]
-    """The folders of made-up files, each with how it was made."""
     scenarios: list[ScenarioSummary]
     """The scenarios, in the spec's order."""
     rows: list[StudyRow]
     """The rows of simulation.csv."""
     target: str | None
     """The target, in words."""
-    target_figures: list[tuple[str, str, str, str]]
-    """The name, measure, class and domain of the figures that it is about."""
     cheapest: str | None
     """The cheapest scenario that meets it."""
     verdict: str | None

@@ -12,7 +12,7 @@ from surveyspec.spec.document import Document
 from surveyspec.spec.survey import Spec
 from surveyspec.study import summaries, target
 from surveyspec.study.exactly import exact_figures
-from surveyspec.study.generated import Generators
+from surveyspec.study.generated import Generated, Generators
 from surveyspec.study.pictures import Picture, pictures
 from surveyspec.study.results import ScenarioSummary, StudyResults, StudyRow
 from surveyspec.study.scenarios import Scenario, baselines, for_each, scenarios_of
@@ -21,13 +21,14 @@ from surveyspec.study.trial import Outcome, Trial, run_batch
 from surveyspec.study.whole import Key, Whole
 from surveyspec.tasks import Runner
 
-_MOST_PICTURES = 9
-
 
 @dataclass(frozen=True)
-class _Ready:
+class Ready:
+    """A scenario whose files have been read, and whose first sample could be estimated."""
+
     trial: Trial
     whole: Whole
+    made: list[Generated]
     margins: dict[Key, float]  # that the target allows
 
 
@@ -48,13 +49,13 @@ class Simulator:
         self.setups = {scenario.name: setup for scenario, setup in zip(self.scenarios, setups, strict=True)}
         self.read: dict[str, Input] = {}  # the user's own files
         self.pictures: dict[str, Picture] = {}
-        self._last: tuple[str, _Ready] | None = None
+        self._last: tuple[str, Ready] | None = None
 
     def check(self) -> None:
         """Draws and estimates one sample in every scenario, so that no fault waits until the others have run."""
 
         def rehearse(scenario: Scenario) -> None:
-            self._ready(scenario)
+            self.ready(scenario)
             self._progress("Checking the scenarios", self.scenarios.index(scenario) + 1, len(self.scenarios))
 
         for_each(self.scenarios, rehearse)
@@ -63,7 +64,7 @@ class Simulator:
         if self._runner.progress:
             self._runner.progress(title, done, total)
 
-    def _ready(self, scenario: Scenario) -> _Ready:
+    def ready(self, scenario: Scenario) -> Ready:
         if self._last and self._last[0] == scenario.name:
             return self._last[1]
         self._last = None
@@ -77,22 +78,25 @@ class Simulator:
         trial = Trial(setup, field)
         whole = Whole.of(trial.population)
         trial.rehearse(whole)
-        self.read |= {name: entry for name, entry in inputs.used.items() if name not in made and name not in self.read}
+        ours = {path for generated in made for path in generated.paths.values()}
+        for name, entry in inputs.used.items():
+            if not (isinstance(entry.source, Path) and entry.source in ours):
+                self.read.setdefault(name, entry)
         margins = target.allowed_margins(self.study.target, trial, self.document) if self.study.target else {}
-        self._last = scenario.name, _Ready(trial, whole, margins)
+        self._last = scenario.name, Ready(trial, whole, made, margins)
         return self._last[1]
 
     def run(self, spec_file: InputFile) -> StudyResults:
-        self.check()
+        """Call `check` first."""
         scenarios: list[ScenarioSummary] = []
         rows: list[StudyRow] = []
         notes: list[str] = []
-        aimed: dict[Key, float] = {}
         for scenario in self.scenarios:
             with scenario.blaming():
-                summary, own, ready_notes, margins = self._simulated(scenario, sum(s.replicates for s in scenarios))
+                summary, own_rows, own_notes = self._simulated(scenario, sum(done.replicates for done in scenarios))
             scenarios.append(summary)
-            rows, notes, aimed = rows + own, notes + ready_notes, aimed | margins
+            rows += own_rows
+            notes += own_notes
         goal = target.goal_words(self.study.target, scenarios) if self.study.target else None
         cheapest, verdict = target.verdict(goal, scenarios) if goal else (None, None)
         files = [
@@ -103,31 +107,28 @@ class Simulator:
             title=self.spec.title,
             version=version("surveyspec"),
             inputs=[spec_file, *files],
-            generated={made.folder: made.words for made in self.generators.generated},
             scenarios=scenarios,
             rows=summaries.compared(rows, self._baselines),
             target=goal,
-            target_figures=list(aimed),
             cheapest=cheapest,
             verdict=verdict,
-            notes=[*summaries.failure_note(rows), *dict.fromkeys(notes)],
+            notes=[*target.borderline_note(scenarios), *summaries.failure_note(rows), *dict.fromkeys(notes)],
         )
 
-    def _simulated(
-        self, scenario: Scenario, done: int
-    ) -> tuple[ScenarioSummary, list[StudyRow], list[str], dict[Key, float]]:
-        ready = self._ready(scenario)
+    def _simulated(self, scenario: Scenario, done: int) -> tuple[ScenarioSummary, list[StudyRow], list[str]]:
+        ready = self.ready(scenario)
         trial, whole = ready.trial, ready.whole
         exact = exact_figures(trial.population, whole, trial.designs)
         for picture in pictures(trial.population, whole):
-            if picture.digest in self.pictures or len(self.pictures) < _MOST_PICTURES:
-                self.pictures.setdefault(picture.digest, picture).scenarios.append(scenario.name)
+            self.pictures.setdefault(picture.digest, picture).scenarios.append(scenario.name)
         outcome = self._repeated(trial, done)
-        summary = summaries.summary(scenario.name, trial.setup, outcome, self._baselines.get(scenario.name))
+        summary = summaries.summary(scenario, trial.setup, outcome, ready.made, self._baselines.get(scenario.name))
         rows = summaries.rows_of(summary, trial, outcome, exact)
         if self.study.target:
-            summary = summary.model_copy(update={"standing": target.standing(self.study.target, ready.margins, rows)})
-        return summary, rows, summaries.method_notes(trial.setup, exact_truth=whole.exact), ready.margins
+            standing = target.standing(self.study.target, ready.margins, rows)
+            summary, met = summary.model_copy(update={"standing": standing}), {"meets_target": standing.meets}
+            rows = [row.model_copy(update=met) if row.figure in ready.margins else row for row in rows]
+        return summary, rows, summaries.method_notes(trial.setup, exact_truth=whole.exact)
 
     def _repeated(self, trial: Trial, done: int) -> Outcome:
         batches, total = trial.batches(), sum(setup.study.replicates for setup in self.setups.values())

@@ -72,7 +72,9 @@ def _answered(spec: Spec, study: Study, document: Document) -> tuple[Spec, Docum
             # A column of the sample's file has no other source in a study.
             if auxiliary[name].source != "column" or spec.frame.table or spec.stages[-1].kind == "patch":
                 raise document.refuse(place, f"'{name}' is already an auxiliary variable.", "Rename one of them.")
-            auxiliary[name] = Auxiliary(**_keys(truth, auxiliary[name]), **_given(auxiliary[name], "sizes", "known_mean"))
+            auxiliary[name] = Auxiliary(
+                **_keys(truth, auxiliary[name]), **_given(auxiliary[name], "sizes", "known_mean")
+            )
             continue
         stage = next((stage for stage, declared in variables.items() if name in declared), last)
         variables[stage][name] = Variable.model_construct(**_keys(truth, variables[stage].get(name)))

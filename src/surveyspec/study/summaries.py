@@ -10,22 +10,29 @@ from surveyspec import text
 from surveyspec.compile import words
 from surveyspec.frames.definitions import Definition
 from surveyspec.stats.exact import Exact
+from surveyspec.study.generated import Generated
 from surveyspec.study.results import ScenarioSummary, StudyRow
+from surveyspec.study.scenarios import Scenario
 from surveyspec.study.setup import Setup
 from surveyspec.study.trial import Outcome, Trial
 from surveyspec.study.whole import Key
+
+_FIRST_ORDER = {"propagation": "first-order"}
 
 
 def _finite(value: float) -> float | None:
     return float(value) if math.isfinite(value) else None
 
 
-def summary(name: str, setup: Setup, outcome: Outcome, baseline: str | None) -> ScenarioSummary:
+def summary(
+    scenario: Scenario, setup: Setup, outcome: Outcome, made: Sequence[Generated], baseline: str | None
+) -> ScenarioSummary:
     compiled, study = setup.compiled, setup.study
     plan = compiled.plan
     units = {step.name: count / study.replicates for step, count in zip(plan.steps, outcome.units, strict=True)}
     return ScenarioSummary(
-        name=name,
+        name=scenario.name,
+        parts=scenario.parts,
         seed=setup.seed,
         replicates=study.replicates,
         frame=words.frame_words(compiled.spec.frame, plan),
@@ -36,14 +43,12 @@ def summary(name: str, setup: Setup, outcome: Outcome, baseline: str | None) -> 
             if not node.deduction
         },
         truth=[_truth_words(setup, variable) for variable in setup.truth.values()],
+        generated=[generated.words for generated in made],
         errors=_error_words(setup),
         units=units,
         cost=sum(study.costs[stage] * count for stage, count in units.items()) if study.costs else None,
         baseline=baseline,
     )
-
-
-_FIRST_ORDER = {"propagation": "first-order"}
 
 
 def _truth_words(setup: Setup, variable: Definition) -> str:
@@ -144,5 +149,7 @@ def method_notes(setup: Setup, *, exact_truth: bool) -> list[str]:
     if any(name in setup.compiled.spec.factors for node in nodes for name in node.needs):
         notes.append("A factor's stated value is its truth, and each replicate draws one from its distribution.")
     if not exact_truth:
-        notes.append("Borders cut the pixels of a raster, so the truth is approximate: it counts them by their centres.")
+        notes.append(
+            "Borders cut the pixels of a raster, so the truth is approximate: it counts them by their centres."
+        )
     return notes

@@ -1,5 +1,6 @@
 """Costs, and which scenario meets the target at the lowest."""
 
+import math
 from collections.abc import Sequence
 
 from surveyspec import text
@@ -13,7 +14,7 @@ from surveyspec.study.setup import Setup
 from surveyspec.study.trial import Trial
 from surveyspec.study.whole import Key
 
-_SHORTFALL = 0.02  # of coverage, which approximate intervals are allowed by default
+SHORTFALL = 0.02  # of coverage, which approximate intervals are allowed by default
 
 
 def check_costs(setups: Sequence[Setup], document: Document) -> None:
@@ -71,9 +72,12 @@ def standing(goal: Goal, margins: dict[Key, float], rows: Sequence[StudyRow]) ->
     multiples = [row.margin / margins[row.figure] for row in rows if row.margin is not None]
     margin = max(multiples) if len(multiples) == len(rows) else None
     coverage = min((row.coverage or 0.0) * (row.replicates - row.failed) / row.replicates for row in rows)
-    least = round(rows[0].confidence - _SHORTFALL, 12) if goal.coverage is None else goal.coverage
+    least = round(rows[0].confidence - SHORTFALL, 12) if goal.coverage is None else goal.coverage
     precise, covers = margin is not None and margin <= 1, coverage >= least - 1e-12
-    return Standing(margin=margin, coverage=coverage, least_coverage=least, precise=precise, covers=covers)
+    borderline = abs(coverage - least) < 2 * math.sqrt(coverage * (1 - coverage) / rows[0].replicates)
+    return Standing(
+        margin=margin, coverage=coverage, least_coverage=least, precise=precise, covers=covers, borderline=borderline
+    )
 
 
 def goal_words(goal: Goal, scenarios: Sequence[ScenarioSummary]) -> str:
@@ -83,10 +87,16 @@ def goal_words(goal: Goal, scenarios: Sequence[ScenarioSummary]) -> str:
     return f"{words}, with intervals that cover in {text.listed(map(percent, least), joiner='or')} of the samples"
 
 
+def borderline_note(scenarios: Sequence[ScenarioSummary]) -> list[str]:
+    close = [s.name for s in scenarios if s.standing and s.standing.precise and s.standing.borderline]
+    cause = f"In {text.quoted(close)} the coverage is so near the target's that another seed could change the verdict."
+    return [f"{cause} Raise `replicates` to settle it."] if close else []
+
+
 def verdict(target: str, scenarios: Sequence[ScenarioSummary]) -> tuple[str | None, str]:
     """The cheapest scenario that meets the target, and a sentence. Of equally cheap ones, the most precise wins."""
     judged = [(scenario, scenario.standing) for scenario in scenarios if scenario.standing]
-    meeting = [(scenario, found) for scenario, found in judged if found.precise and found.covers]
+    meeting = [(scenario, found) for scenario, found in judged if found.meets]
     if not meeting:
         short = [scenario.name for scenario, found in judged if found.precise]
         why = f" The margin is reached in {text.quoted(short)}, but the intervals cover too seldom." if short else ""

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 
@@ -63,7 +64,9 @@ class Trial:
         figures = list(self.figures(observations, np.zeros(1, dtype=np.int64)))
         self.keys, self.units = [_key(figure) for figure in figures], [figure.unit for figure in figures]
         # A class that only a proxy has is nowhere in the truth.
-        self.truth = np.array([truths.get(key, 0.0 if key[1] in ("area", "proportion") else np.nan) for key in self.keys])
+        self.truth = np.array(
+            [truths.get(key, 0.0 if key[1] in ("area", "proportion") else np.nan) for key in self.keys]
+        )
         rows, columns = self.field.plan.stages[-1].shape
         work = max(len(observations.sample) * rows * columns, 10)
         self.batch = max(min(_BATCH_ROWS // work, _BATCH_FIGURES // len(figures)), 1)
@@ -90,7 +93,9 @@ class Trial:
         elif field.patches and patch is None:
             patch = self._patches_at(units)
         roots = streams.roots(setup.seed, replicates)
-        rows = Rows(units, patch, noise=Noise.of(setup.study.errors, roots, sample, patch) if setup.has_errors else None)
+        rows = Rows(
+            units, patch, noise=Noise.of(setup.study.errors, roots, sample, patch) if setup.has_errors else None
+        )
         if field.plan.second:
             sample = self._subsampled(sample, rows, replicates, shuffled=selections[-1].by_area)
             assert sample.phase is not None
@@ -134,6 +139,7 @@ class Trial:
 
 
 def run_batch(trial: Trial, batch: range) -> Outcome:
+    _keep_freed_memory()
     replicates = np.arange(batch.start, batch.stop)
     observations, units = trial.observe(replicates)
     position = {key: n for n, key in enumerate(trial.keys)}
@@ -142,6 +148,15 @@ def run_batch(trial: Trial, batch: range) -> Outcome:
         if (n := position.get(_key(figure))) is not None:
             table[:, n] = figure.value, figure.se, figure.lower, figure.upper
     return Outcome(Moments.of(trial.truth, *table), units)
+
+
+@cache
+def _keep_freed_memory() -> None:
+    """glibc hands a batch's arrays back to the system, and faulting them in again takes a third of the time.
+
+    Once it has seen a block this large freed, it keeps twice as much.
+    """
+    np.empty(30_000_000, dtype=np.uint8)
 
 
 def _key(figure: Figure) -> Key:

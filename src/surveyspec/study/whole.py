@@ -69,7 +69,9 @@ class Whole:
             applies = self.rows.having(variable) & self._needed(population, name)
             gap = abs(weight[is_missing(value) & applies].sum()) / (weight[applies].sum() or 1.0)
             if gap > allowed:
-                cause = f"'{name}' has no value in {100 * gap:.3g}% of the {'patches' if variable.on_patch else 'frame'}."
+                cause = (
+                    f"'{name}' has no value in {100 * gap:.3g}% of the {'patches' if variable.on_patch else 'frame'}."
+                )
                 fix = "Fill the gaps in its file or formula, or leave them out of the frame."
                 raise compiled.document.refuse(variable.place, cause, fix)
             if not isinstance(value, np.ndarray):
