@@ -31,6 +31,7 @@ def test_a_stored_spec_compiles_to_the_same_graph(name):
         "{raster: map.tif} => {raster: a.tif, nodata: none}",
         "{type: stratified, by: map} => {type: systematic, spacing: 7 x 1}",
         "by: map => by: map, targets: [{class: loss, margin: 0.12345678901234568 ha, expected: 0.001%}]",
+        "by: map => by: map, targets: [{class: loss, margin: 1.2340 ha, expected: 1.234%}]",
         "by: map => by: map, allocation: {forest: 1, loss: 1, other: 1}",
         "[forest, loss, other] => [no, 'null', 010, 1e6, true]",
         "sample.csv => {pixel: sample.csv}",

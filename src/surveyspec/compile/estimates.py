@@ -187,6 +187,10 @@ class _Compiler:
     def _shared_variance(self, node: Node, inputs: list[Node]) -> tuple[Method, str]:
         """A formula has one variance for all of its inputs; none if it holds only factors."""
         if not inputs:
+            if node.model.variance:
+                raise self.problems.refuse(
+                    (*node.place, "variance"), "Factors have no sampling variance.", "Remove it."
+                )
             return node.method, ""
         names, asked = list(dict.fromkeys(other.variance for other in inputs)), node.model.variance
         if not asked and len(names) > 1:

@@ -29,7 +29,10 @@ def picked_unit(reference: Reference, node: Node, dimension: Dimension, at: Node
         fix = "Combine the estimates first, and deduct from the result."
         raise problems.refuse(place, f"'{node.name}' is after deduction, and has no uncertainty to pass on.", fix)
     if measure not in choices:
-        raise problems.refuse(place, f"'{node.name}' has no measure '{measure}'.", text.suggestion(measure, choices))
+        fix = text.suggestion(measure, choices) + f' A class is picked like {node.name}["{measure}"].' * (
+            node.kind == "area"
+        )
+        raise problems.refuse(place, f"'{node.name}' has no measure '{measure}'.", fix)
     by_class = measure in ("area", "proportion", "users_accuracy", "producers_accuracy")
     wanted = ['"class"'] * by_class + ['"domain"'] * bool(node.domain)
     if len(reference.labels) != len(wanted):

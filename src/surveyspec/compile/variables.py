@@ -336,6 +336,12 @@ class Variables:
             for label in labels if isinstance(labels, dict | list) else ():
                 with self._problems.noted():
                     self.check_label(self.get(model.by), label, (*place, *at, label))
+        by = self.get(model.by)
+        names = legends.spellings(by)
+        for name, members in (model.merge or {}).items():
+            if name in (by.labels or ()) and name not in [names.get(text.key(member)) for member in members]:
+                fix = f"Choose a new name, or list '{name}' among the strata that are merged."
+                raise self._problems.refuse((*place, "merge", name), f"'{name}' is already a stratum.", fix)
 
     def check_constant(self, definition: Definition, step: Step, place: Place) -> None:
         if definition.depth is None or definition.depth > step.index:

@@ -109,7 +109,7 @@ class Stratified(RandomDesign):
     """Each stratum's expected standard deviation, for Neyman allocation. By default, from the first target."""
     minimum: SampleSize = 2
     """The fewest units that an allocation rule gives a stratum. A smaller stratum is taken whole."""
-    merge: Annotated[dict[Label, Annotated[list[Label], Field(min_length=2)]], DISTINCT] | None = None
+    merge: Annotated[dict[Label, Annotated[list[Label], Field(min_length=2), DISTINCT]], DISTINCT] | None = None
     """Strata to analyse as one, under a new name, because some have one unit or none. The draw is unchanged."""
 
     @model_validator(mode="after")

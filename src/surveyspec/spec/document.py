@@ -19,6 +19,8 @@ from surveyspec.errors import InputError, Problem, refuse
 Place = tuple[str | int, ...]
 
 _NULLS = ("", "~", "null")
+_MARKS = ("separator", "decimal", "thousands")
+_QUOTE_COMMA = 'Put quotes around a lone comma, as in `decimal: ","`.'
 _TOO_DEEP = f"The spec is nested more than {limits.SPEC_DEPTH} deep.", "Flatten it."
 
 
@@ -74,7 +76,7 @@ def parse_document(content: bytes, name: str) -> Document:
         cause = f"The spec is larger than {limits.SPEC_BYTES:,} bytes."
         raise refuse(cause, "Keep long lists, such as stratum sizes, in a table beside it.", name)
     source = _decoded(content, name)
-    builder = _Builder(name, yaml.parse(source, getattr(yaml, "CBaseLoader", yaml.BaseLoader)))
+    builder = _Builder(name, source)
     try:
         data = builder.document()
     except yaml.MarkedYAMLError as error:
@@ -113,6 +115,8 @@ def _syntax_error(error: yaml.MarkedYAMLError, source: str, name: str) -> InputE
         fix = "Inside double quotes a backslash is special. Write a path with / or without the quotes."
     elif re.search(r": +%", line):
         fix = 'Put quotes around a lone per cent sign, as in `unit: "%"`.'
+    elif re.search(r": +, *$", line):
+        fix = _QUOTE_COMMA
     elif unclosed:
         fix = "Close each bracket and quote. Inside { }, put quotes around text that holds a comma or [ ]."
     else:
@@ -125,8 +129,9 @@ def _line(event: Any) -> int:
 
 
 class _Builder:
-    def __init__(self, name: str, events: Iterator[Any]) -> None:
-        self.name, self.events = name, events
+    def __init__(self, name: str, source: str) -> None:
+        self.name, self.rows = name, re.split("[\n\x85\u2028\u2029]", source)  # as YAML counts lines
+        self.events: Iterator[Any] = yaml.parse(source, getattr(yaml, "CBaseLoader", yaml.BaseLoader))
         self.lines: dict[Place, int] = {(): 1}
         self.problems: list[Problem] = []
         self.anchors: dict[str, tuple[Any, int, int]] = {}  # value, its count of values, its depth
@@ -168,6 +173,7 @@ class _Builder:
         if isinstance(event, yaml.ScalarEvent):
             self.count(event, len(event.value) // 100, 0)  # or aliases could multiply one long text
             value = None if not event.style and event.value in _NULLS else event.value
+            self.check_whole(event, place)
         elif isinstance(event, yaml.SequenceStartEvent):
             value = self.sequence(place)
         else:
@@ -176,6 +182,17 @@ class _Builder:
             self.anchors[event.anchor] = (value, self.values - before, self.deepest - len(place))
         self.deepest = max(self.deepest, deepest)
         return value
+
+    def check_whole(self, event: Any, place: Place) -> None:
+        """Finds two ways in which YAML ends a value early without a word."""
+        if event.style or (end := event.end_mark).line >= len(self.rows):
+            return
+        rest = self.rows[end.line][end.column : end.column + 3]
+        if event.value[-1:].isalpha() and re.match(r" #\d", rest):
+            fix = "Put quotes around the text; or, if this is a comment, put a space after the #."
+            self.problems.append(Problem("A # ends the text here.", fix, self.name, end.line + 1))
+        elif not event.value and place and place[-1] in _MARKS and rest.lstrip().startswith(","):
+            self.problems.append(Problem(f"'{place[-1]}' has no value.", _QUOTE_COMMA, self.name, end.line + 1))
 
     def sequence(self, place: Place) -> list[Any]:
         items: list[Any] = []

@@ -24,7 +24,9 @@ HECTARES = {"ha": 1.0, "km2": 100.0, "m2": 1e-4, "kha": 1e3, "Mha": 1e6, "acre":
 METRES = {"m": 1.0, "km": 1000.0, "ft": 0.3048}
 
 _NUMBER = r"[+-]?(?:[0-9][0-9_]*\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]{1,3})?"
+_THOUSANDS = re.compile(r"[1-9][0-9]{0,2}\.[0-9]{3}(?![0-9eE])")  # as Spanish or Portuguese may write 1200
 _SPELLINGS = {"pixel": "px", "pixels": "px", "acres": "acre", "hectares": "ha", "km^2": "km2", "m^2": "m2"}
+_SPELLINGS |= {"ha": "ha", "km2": "km2"}  # in any case
 # Taken for amounts, these would be summed over units and not over area.
 _SPELLINGS |= {"percent": "%", "per cent": "%", "percentage": "%", "pct": "%"}
 _SPELLINGS |= {"fraction": "fraction", "share": "fraction", "proportion": "fraction"}
@@ -68,8 +70,8 @@ def _split(value: Any, example: str) -> Quantity:
     return Quantity(number, plain_unit(match[2] or ""))
 
 
-def _number(value: Any) -> float:
-    quantity = _split(value, "12.5")
+def _number(value: Any, example: str = "12.5") -> float:
+    quantity = _split(value, example)
     if quantity.unit == "%":
         raise Fault(f"'{value}' should be a plain number.", "Work out the amount that this share stands for.")
     if quantity.unit:
@@ -83,7 +85,7 @@ def _refuse_thousands(value: Any) -> None:
 
 
 def _whole(value: Any) -> int:
-    number = _number(value)
+    number = _number(value, "100")
     _refuse_thousands(value)
     if not number.is_integer():
         raise Fault(f"'{value}' should be a whole number.", f"Round it, to {round(number)} for instance.")
@@ -123,6 +125,9 @@ def _quantity(units: list[str], example: str, *, zero: bool = False) -> Any:
             raise Fault(cause, f"Write it like {example}, in {text.listed(filter(None, units), 12, 'or')}.")
         if quantity.unit in ("px", "units") and zero:
             _refuse_thousands(value)
+        if quantity.unit in (*HECTARES, *METRES) and (match := _THOUSANDS.match(value if type(value) is str else "")):
+            fix = f"Write {match[0].replace('.', '')} if the point separates thousands, or {match[0]}0 if it does not."
+            raise Fault(f"'{value}' can be read in two ways.", fix)
         if quantity.value < 0 or (quantity.value == 0 and not zero):
             raise Fault(f"'{value}' should be above zero.", f"Write it like {example}.")
         if quantity.value and not 1e-12 <= quantity.value <= 1e15:
@@ -157,7 +162,9 @@ def _spacing(value: Any) -> Quantity | tuple[int, int]:
 
 
 def _written(value: Quantity | tuple[int, int]) -> str:
-    return str(value) if isinstance(value, Quantity) else f"{value[1]} x {value[0]}"
+    if not isinstance(value, Quantity):
+        return f"{value[1]} x {value[0]}"
+    return str(value).replace(" ", "0 ") if _THOUSANDS.match(str(value)) else str(value)
 
 
 def _label(value: Any) -> Any:

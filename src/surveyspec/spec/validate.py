@@ -29,6 +29,23 @@ _EXAMPLES = {
     "proxy": "{observed: mapped}",
     "cell": "{square: 500 m}",
     "accept": "{check: reason}",
+    "classes": "[forest, other], or from codes to classes: {1: forest, 2: other}",
+    "response": "{file: labels.csv, variables: {reference: {column: Cover}}}",
+    "sample": "{file: sample.csv}",
+    "report": "{template: mrv}",
+}
+# The field's other words, with the key that says the same here.
+_SYNONYMS = {"legend": "classes", "strata": "by", "domain": "by", "proportion": "area", "sd": "se", "path": "file"}
+_SYNONYMS |= {"margin": "targets", "size": "n", "samples": "n", "reference": "against", "units": "unit"}
+_MISSING = {
+    "surveyspec": "Start the spec with `surveyspec: 1`.",
+    "by": "Add `by:` with the variable whose classes are the strata.",
+    "expected": "Add `expected:` with your guess for each stratum, like {forest: 0.2%, loss: 80%}.",
+    "stages": "Add `stages:` with a list, like [{unit: pixel, design: simple-random}].",
+}
+_MISTAKEN = {
+    ("estimator", "stratified"): "Write `horvitz-thompson`: under a stratified design it is the stratified estimator.",
+    ("unit", "plot"): "A plot is a `point`, or a block such as {pixels: 3 x 3}. Call it so with `name: plot`.",
 }
 _ENTRIES = {"estimates": "{area: reference}", "variables": "{column: Cover}", "auxiliary": "{raster: map.tif}"}
 _ENTRIES |= {"factors": "{value: 410, se: 38}"}
@@ -76,10 +93,14 @@ def _problems(document: Document, errors: list[Any], strays: Collection[Place]) 
     errors = [error for error in errors if _written_place(document.data, error["loc"])[:2] not in strays]
     # A misspelt key is one fault, not an unknown key and a missing one.
     unknown = [error for error in errors if isinstance(error["input"], UnknownKey)][: limits.PROBLEMS]
-    meant = {(error["loc"][:-1], text.suggestion(str(error["loc"][-1]), error["input"].known)) for error in unknown}
+    meant = {(error["loc"][:-1], _meant(str(error["loc"][-1]), error["input"])) for error in unknown}
     for error in errors:
         if error["type"] != "missing" or (error["loc"][:-1], f"Did you mean '{error['loc'][-1]}'?") not in meant:
             yield _problem(document, error)
+
+
+def _meant(key: str, unknown: UnknownKey) -> str:
+    return text.suggestion(_SYNONYMS[key] if _SYNONYMS.get(key) in unknown.known else key, unknown.known)
 
 
 def _written_place(data: Any, location: Place) -> Place:
@@ -99,8 +120,10 @@ def _problem(document: Document, error: Any) -> Problem:
     if isinstance(fault := context.get("error"), Fault):
         cause = fault.cause if fault.key or not place or error["loc"][-1] == "[key]" else f"{key}: {fault.cause}"
         return document.problem((*place, fault.key) if fault.key else place, cause, fault.fix)
+    if ":" in key and (given.value if isinstance(given, UnknownKey) else given) is None:
+        return document.problem(place, f"'{key}' is read as one word.", "Put a space after the colon.")
     if isinstance(given, UnknownKey):
-        fix = text.suggestion(key, given.known)
+        fix = _meant(key, given)
         if given.value is None and not fix.startswith("Did"):
             fix = "Inside { }, a comma starts a new key: use a decimal point, and put quotes around text with commas."
         return document.problem(place, f"'{key}' is not a known key here.", fix)
@@ -108,7 +131,7 @@ def _problem(document: Document, error: Any) -> Problem:
         missing = "type" if kind != "missing" else error["loc"][-1]
         if isinstance(missing, int):
             return document.problem(place, f"'{key}' needs two numbers.", "Write it like [1, 2].")
-        fix = "Start the spec with `surveyspec: 1`." if missing == "surveyspec" else f"Add `{missing}:`."
+        fix = _MISSING.get(missing, f"Add `{missing}:`.")
         return document.problem(place, f"'{missing}' is missing{f' from {key}' if place else ''}.", fix)
     if kind in ("literal_error", "union_tag_invalid"):
         return document.problem((*place, "type") if "tag" in context else place, *_not_a_choice(key, given, context))
@@ -118,6 +141,10 @@ def _problem(document: Document, error: Any) -> Problem:
         form, fix = _FORMS[kind]
         example = _EXAMPLES.get(key) or _ENTRIES.get(str(place[-2]) if len(place) > 1 else "")
         fix = f"Write it like {example}." if example and form == _FORMS["model_type"][0] else fix
+        if kind == "string_type" and "classes" in place[-2:-1]:
+            fix = "Write the legend from codes to classes, one code at a time: {1: forest, 4: forest, 2: other}."
+        elif kind == "string_type" and key == "by":
+            fix = "To use several variables, name one that crosses them: `both: {cross: [map, province]}`."
         return document.problem(place, f"'{key}' should be {form}.", fix)
     return document.problem(place, *_out_of_bounds(key, error))
 
@@ -130,10 +157,13 @@ def _not_a_choice(key: str, given: Any, context: dict[str, Any]) -> tuple[str, s
     fix = f"Choose from {text.quoted(choices, 20, 'or')}."
     if not isinstance(word, str):
         return f"'{key}' should be one word.", fix
+    if key == "predictors":
+        return "'predictors' should be a list, or `best`.", f"Write it like [{word[:60]}]."
     # A guess alone could mislead, as from `optimal` to `proportional`.
     guess = text.suggestion(word[:60], choices)
     alike = guess.startswith(f"Did you mean '{word[:1].lower()}")
-    return f"'{word[:60]}' is not a choice for '{key}'.", f"{guess} {fix}" if alike else fix
+    fix = _MISTAKEN.get((key, word), f"{guess} {fix}" if alike else fix)
+    return f"'{word[:60]}' is not a choice for '{key}'.", fix
 
 
 def _out_of_bounds(key: str, error: Any) -> tuple[str, str]:
