@@ -10,6 +10,7 @@ from surveyspec.compile.graph import Measured, Node
 from surveyspec.engine.observations import Observations
 from surveyspec.frames.census import Tally
 from surveyspec.frames.classes import ordered
+from surveyspec.frames.definitions import closure
 from surveyspec.stats.arrays import Floats, Ints, divide
 from surveyspec.stats.estimators.base import Estimator
 from surveyspec.stats.estimators.difference import Difference
@@ -45,9 +46,9 @@ class Setting:
         first = View(sample, weight, size=size)
         if sample.phase is not None and (patch := sample.phase.patch) is not None:
             counted = patch >= 0 if node.on_patch else np.ones(len(patch), dtype=bool)
-            if model.hits == "once":
+            if once := model.hits == "once" and (node.on_patch or self._of_extent):
                 counted &= (patch < 0) | np.isin(np.arange(len(patch)), np.unique(patch, return_index=True)[1])
-            if node.on_patch or model.hits == "once":
+            if node.on_patch or once:
                 first = View(sample, weight * counted, size=size, frame=View(sample, weight))
         if node.phase == 1 or sample.phase is None:
             return first
@@ -55,11 +56,16 @@ class Setting:
         return View(sample, first.weight * sample.phase.weight, first, size, first.frame)
 
     @property
+    def _of_extent(self) -> bool:
+        """Whether the estimate counts hits. One about anything else at the points needs them all."""
+        parts = closure(self.observations.values.definitions, *self.node.variables)
+        return any(part.source == "hit" for part in parts)
+
+    @property
     def extent(self) -> Floats:
         """The area that an amount belongs to."""
-        observations = self.observations
-        on_patch = self.node.on_patch and observations.patch_area is not None
-        return np.nan_to_num(observations.patch_area if on_patch else observations.sample.area)  # type: ignore[arg-type]
+        patch_area = self.observations.patch_area if self.node.on_patch else None
+        return self.observations.sample.area if patch_area is None else np.nan_to_num(patch_area)
 
     def numbers(self, measured: Measured) -> Floats:
         """A variable on the scale on which it is totalled, and zero wherever it does not apply."""

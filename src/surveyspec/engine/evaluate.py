@@ -12,7 +12,7 @@ from surveyspec import text
 from surveyspec.compile import Compiled
 from surveyspec.compile.formulas import measures
 from surveyspec.compile.graph import POST_STRATA_VARIANCES, Node
-from surveyspec.engine.cells import Cell, Domain, cells, domains
+from surveyspec.engine.cells import Cell, Domain, Total, cells, domains
 from surveyspec.engine.estimators import Setting
 from surveyspec.engine.observations import Observations
 from surveyspec.frames import legends
@@ -179,11 +179,12 @@ class Evaluation:
         if isinstance(estimator, PostStratified):
             group, groups = estimator.group, estimator.sizes.size
             weight = weight * np.nan_to_num(estimator.adjustment)
-        size, count, hit = (
-            sums(group, x, groups).reshape(level.parents, -1) for x in (weight, None, weight * cell.top.values)
+        size, squares, hit = (
+            sums(group, x, groups).reshape(level.parents, -1) for x in (weight, weight**2, weight * cell.top.values)
         )
+        count = divide(size**2, squares)  # the number of units; fewer in merged strata, whose weights differ
         whole = np.broadcast_to((level.fraction == 1).reshape(level.parents, -1), size.shape)
         share = divide(size, size.sum(axis=1, keepdims=True))
         limits = intervals.score_limits(share, count, divide(hit, size) * count, whole, confidence)
-        assert isinstance(cell.bottom, float)
+        assert not isinstance(cell.bottom, Total)
         return limits[0] * setting.size / cell.bottom, limits[1] * setting.size / cell.bottom

@@ -124,7 +124,9 @@ class FirstStage:
         share = self.strata.area / self.strata.area.sum()
         finite = self._design.finite and not self._listing.by_area
         population = self.strata.count if finite else np.full(len(share), np.inf)
-        return allocation.Goals(share**2 * expected * (1 - expected), population, wanted_se**2)
+        # Among N units the variance of a share p is p (1 - p) N / (N - 1).
+        spread = expected * (1 - expected) / (1 - 1 / np.maximum(population, 2))
+        return allocation.Goals(share**2 * spread, population, wanted_se**2)
 
     def _targets(self) -> tuple[allocation.Goals, Floats, Floats]:
         expected = np.array([self._expected(index) for index in range(len(self.targets))])
@@ -154,7 +156,7 @@ class FirstStage:
             assert isinstance(design, Stratified)
             size = design.sizes(strata, self._listing.labels, 1, self._listing.by_area)
             if design.n and design.given is None and size.sum() > design.n:
-                cause = f"{design.n:,} units are too few to give each of {len(size)} strata its minimum of {design.minimum}."
+                cause = f"{design.n:,} units are too few for {len(size)} strata with a minimum of {design.minimum}."
                 raise refuse((*self._place, "n"), cause, f"Raise `n` to {size.sum():,}, or lower `minimum`.")
         if size.sum() > limits.SAMPLE_UNITS:
             raise refuse(self._place, f"The sample would have over {limits.SAMPLE_UNITS:,} units.", "Draw fewer.")

@@ -6,7 +6,8 @@ import numpy as np
 
 from surveyspec.stats.arrays import Floats, Ints, divide, sums
 
-_WINDOW = 8  # how far from the continuous optimum whole numbers are tried
+_WINDOW = 12  # how far from the continuous optimum whole numbers are tried
+_BEAM = 1000  # partial allocations that are carried from one stratum to the next
 
 
 def apportion(parent: Ints, share: Floats, total: Ints, lowest: Floats, highest: Floats) -> Ints:
@@ -78,31 +79,42 @@ def smallest_sample(goals: Goals, lowest: Floats, highest: Floats, most: int) ->
     safe = np.ceil(size)
     while not goals.met(safe):
         safe = np.minimum(np.ceil(safe * 1.01), highest)
-    best = _best_whole_numbers(load, np.maximum(np.floor(size) - _WINDOW, lowest), np.minimum(safe + _WINDOW, highest))
-    found = best if best is not None and goals.met(best) and best.sum() <= safe.sum() else safe
-    return found.astype(np.int64) if found.sum() <= most else None
+    found = np.vstack([_whole_numbers(load, multiplier, size, lowest, highest, safe.sum()), safe])
+    # Of equally small samples take the most precise. Rounding keeps the choice the same on every machine.
+    order = np.lexsort(((1 / found @ load.T).max(axis=1).round(10), found.sum(axis=1)))
+    best = next(found[row] for row in order if goals.met(found[row]))
+    return best.astype(np.int64) if best.sum() <= most else None
 
 
-def _best_whole_numbers(load: Floats, lowest: Floats, highest: Floats) -> Floats | None:
-    """An integer programme in which each further unit of a stratum is a step that buys a known fall in variance."""
-    from scipy.optimize import Bounds, LinearConstraint, milp
+def _whole_numbers(
+    load: Floats, multiplier: Floats, size: Floats, lowest: Floats, highest: Floats, most: float
+) -> Floats:
+    """Promising allocations near the continuous optimum `size`, by a beam search over the strata.
 
-    steps = np.minimum(highest - lowest, 4 * _WINDOW).astype(int)
-    stratum = np.repeat(np.arange(len(steps)), steps)
-    if not len(stratum):
-        return lowest
-    size = lowest[stratum] + np.arange(len(stratum)) - (np.cumsum(steps) - steps)[stratum]
-    gain = load[:, stratum] / (size * (size + 1))
-    scale = 1e3 / np.maximum(np.median(gain, axis=1), gain.max(axis=1) * 1e-6 + 1e-300)
-    needed = np.maximum(load @ (1 / lowest) - 1, 0)
-    # Of equally small samples, prefer the most precise, so that the answer is the problem's and not the solver's.
-    worth = gain.sum(axis=0)
-    cost = 1 - 0.5 * worth / (worth.sum() + 1e-300)
-    solution = milp(
-        cost * 1e4,
-        constraints=LinearConstraint(gain * scale[:, None], needed * scale, np.inf),
-        integrality=np.ones(len(stratum)),
-        bounds=Bounds(0, 1),
-        options={"mip_rel_gap": 0.0, "node_limit": 20_000},
-    )
-    return None if solution.x is None else lowest + sums(stratum, np.round(solution.x), len(steps))
+    Any multipliers give a lower bound on the total that a partial allocation can end in; those near the optimum's
+    give tight ones. An integer solver can need a minute for this, and its answer may change with its version.
+    """
+    nudges = np.array([0.003, 0.02, 0.1, 0.5])[:, None, None]
+    along = np.eye(len(load))
+    changes = [nudges * along * multiplier, -nudges * along * multiplier, nudges * along * multiplier.max()]
+    prices = multiplier + np.vstack([0 * multiplier, *(change.reshape(-1, len(load)) for change in changes)])
+    cost = prices @ load
+    below = np.clip(np.floor(np.sqrt(cost)), lowest, highest)
+    least = np.minimum(*(n + cost / n for n in (below, np.minimum(below + 1, highest))))
+    rest = least.sum(axis=1) - prices.sum(axis=1)
+
+    # The stratum that comes last takes up what the others leave, so it is the largest with room to grow.
+    *strata, last = np.lexsort((size.round(6), (lowest < size) & (size < highest)))
+    found, bounds = np.full((1, len(size)), np.inf), rest[None]
+    for stratum in strata:
+        centre = round(size[stratum])
+        tried = np.arange(max(centre - _WINDOW, lowest[stratum]), min(centre + _WINDOW, highest[stratum]) + 1)[:, None]
+        added = tried + cost[:, stratum] / tried - least[:, stratum]
+        bound = np.stack([(bounds + extra).max(axis=1) for extra in added], axis=1).ravel().round(7)
+        kept = np.argsort(bound, kind="stable")[: min(_BEAM, int((bound <= most + 1e-6).sum()))]
+        earlier, choice = np.divmod(kept, len(tried))
+        found, bounds = found[earlier], bounds[earlier] + added[choice]
+        found[:, stratum] = tried[choice, 0]
+    needed = load[:, last] / np.maximum(1 - 1 / found @ load.T, 1e-15)
+    found[:, last] = np.clip(np.ceil(needed.max(axis=1) * (1 - 1e-13)), lowest[last], highest[last])
+    return found

@@ -22,8 +22,6 @@ class Estimate:
     rows: Ints | None = None  # the rows that `influence` covers, if not all; the others have none
     factors: Mapping[str, Floats] = field(default_factory=dict)  # the derivative by each outside factor
 
-    __array_ufunc__ = None  # so that `array * estimate` comes here
-
     @staticmethod
     def known(value: "Estimate | Floats | float") -> "Estimate":
         return value if isinstance(value, Estimate) else Estimate(np.atleast_1d(np.asarray(value, dtype=float)))

@@ -1,5 +1,6 @@
 """Confidence intervals."""
 
+import math
 from statistics import NormalDist
 
 import numpy as np
@@ -44,25 +45,22 @@ def score_limits(share: Floats, count: Floats, hits: Floats, whole: Bools, confi
 
     Strata taken `whole` have no sampling error, and keep their proportion.
     """
-    observed = divide(hits, count)
-    pull = np.where(whole, 0.0, divide(share, count))
-    target = normal_quantile(confidence) ** 2
+    # An upper limit is the lower limit of the other classes together, so both are solved as one array.
+    observed = np.clip(divide(hits, count), 0, 1).T
+    estimate, pull = (share.T * observed).sum(axis=0), np.where(whole, 0.0, divide(share, count)).T
+    observed, pull, weight = np.hstack([observed, 1 - observed]), np.hstack([pull, pull]), np.hstack([share.T, share.T])
+    rest, hit, target = 4 * (1 - observed), weight * observed, normal_quantile(confidence) ** 2
 
     def shift(multiplier: Floats) -> Floats:
-        a = multiplier[:, None] * pull
-        root = np.sqrt(np.maximum((1 + a) ** 2 - 4 * a * observed, 0))
-        # The two forms of the quadratic's root, each where it does not cancel.
-        constrained = np.where(1 + a > 0, divide(2 * observed, 1 + a + root), divide(1 + a - root, 2 * a))
-        return (share * (observed - np.clip(constrained, 0, 1))).sum(axis=1)
+        """How far the constrained estimate lies below the observed one."""
+        a = multiplier * pull
+        return (hit - 2 * hit / (1 + a + np.sqrt((1 - a) ** 2 + a * rest))).sum(axis=0)
 
-    def limit(sign: float) -> Floats:
-        low, high = np.full(len(share), -12.0), np.full(len(share), 40.0)
-        for _ in range(52):
-            middle = (low + high) / 2
-            multiplier = sign * np.exp(middle)
-            # The score statistic equals the multiplier times the shift, which grows with the multiplier.
-            inside = multiplier * shift(multiplier) < target
-            low, high = np.where(inside, middle, low), np.where(inside, high, middle)
-        return np.clip((share * observed).sum(axis=1) - shift(sign * np.exp(low)), 0, 1)
-
-    return limit(1.0), limit(-1.0)
+    # The score statistic equals the multiplier times the shift, which grows with it and is at most 1.
+    multiplier, step = np.full(2 * len(share), target), 32.0
+    for _ in range(48):
+        step /= 2
+        further = multiplier * math.exp(step)
+        multiplier = np.where(further * shift(further) < target, further, multiplier)
+    below, above = np.split(shift(multiplier), 2)
+    return np.clip(estimate - below, 0, 1), np.clip(estimate + above, 0, 1)

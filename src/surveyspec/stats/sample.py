@@ -39,11 +39,15 @@ class Level:
         return sums(self.group, None, self.groups) if self.drawn is None else np.full(self.groups, float(self.drawn))
 
     @cached_property
+    def chance(self) -> Floats:
+        """The share of each group's units that was selected."""
+        chance = divide(self.count, sums(self.group, self.weight, self.groups))
+        return np.where(np.abs(chance - 1) < 1e-12, 1.0, chance)
+
+    @cached_property
     def fraction(self) -> Floats:
         """Each group's sampling fraction; zero where no finite-population correction applies."""
-        fraction = divide(self.count, sums(self.group, self.weight, self.groups))
-        fraction[np.abs(fraction - 1) < 1e-12] = 1.0
-        return np.where(sums(self.group, ~self.finite, self.groups) > 0, 0.0, fraction)
+        return np.where(sums(self.group, ~self.finite, self.groups) > 0, 0.0, self.chance)
 
     def only(self, kept: Bools, size: Floats) -> "Level":
         """The level without its other units, whose weight passes to the kept ones of their group.

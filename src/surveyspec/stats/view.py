@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from surveyspec.stats.arrays import Floats, Ints, sums
+from surveyspec.stats.arrays import Floats, Ints, divide, sums
 from surveyspec.stats.influence import Estimate
 from surveyspec.stats.sample import Sample
 
@@ -30,11 +30,26 @@ class View:
     def sums(self, values: Floats) -> Floats:
         return sums(self.replicate, values, self.sample.replicates)
 
-    def estimate(self, value: Floats, influence: Floats, on_first: Floats | None = None) -> Estimate:
-        """An estimate with this influence on the view's phase. That on the first phase is the same unless given."""
+    @cached_property
+    def once(self) -> Floats:
+        """Weights under which each unit seen counts once, however many points hit it."""
+        seen = (self.weight > 0).astype(float)
+        if self.first is None or self.sample.phase is None:
+            return seen
+        visit = self.sample.phase.visit + 1
+        return divide(seen, np.bincount(visit, seen)[visit].astype(float))
+
+    def estimate(
+        self, value: Floats, influence: Floats, *, unseen: Floats | None = None, seen: Floats | None = None
+    ) -> Estimate:
+        """An estimate with this influence on the view's phase.
+
+        That on a first phase has a part `seen` at all its units, by default none; and a part weighted up from the
+        visits, by default the same as on the second.
+        """
         if self.first is None:
             return Estimate(value, self.sample, influence[None], self.rows)
-        parts = (np.zeros_like(influence), influence if on_first is None else on_first, influence)
+        parts = (np.zeros_like(influence) if seen is None else seen, influence if unseen is None else unseen, influence)
         return Estimate(value, self.sample, np.stack(parts), self.rows)
 
     def expanded(self, values: Floats | float) -> Estimate:

@@ -45,12 +45,28 @@ class Calibrated(Estimator):
     def total(self, values: Floats, proxy: Proxy | None = None) -> Estimate:
         view = self.view
         calibrated = view.weight * self.adjustment
-        residuals = values - self.fitted(values)
+        fitted = self.fitted(values)
+        residuals = values - fitted
         residuals[abs(residuals) <= 1e-12 * abs(values)] = 0.0
         influence = (view.weight if self.external else calibrated) * residuals
-        if not self.estimated:
-            return view.estimate(view.sums(calibrated * values), influence)
-        total = view.estimate(view.sums(calibrated * values), influence, on_first=view.weight * values)
+        value = view.sums(calibrated * values)
+        if not self.estimated or view.first is None:
+            return view.estimate(value, influence)
+        if self._fit_helps:
+            total = view.estimate(value, influence, unseen=view.weight * residuals, seen=view.first.weight * fitted)
+            return view.first.normalised(total)
+        total = view.estimate(value, influence, unseen=view.weight * values)
         if view.size is None or view.frame is not None:
             return view.normalised(total)
-        return total * view.size / view.estimate(view.sums(calibrated), 0 * influence, on_first=view.weight)
+        return total * view.size / view.estimate(view.sums(calibrated), 0 * influence, unseen=view.weight)
+
+    @property
+    def _fit_helps(self) -> bool:
+        """Whether the first phase's variance is taken from its fitted values and the visits' residuals.
+
+        Among strata, stages or neighbours the number of visits is random, and the visited values alone would give a
+        variance far noisier than the estimate. A simple random first phase and patches keep their published forms.
+        """
+        sample = self.view.sample
+        first, patches = sample.stages[0], sample.phase is not None and sample.phase.patch is not None
+        return not patches and (len(sample.stages) > 1 or len(first.labels) > 1 or first.grid is not None)

@@ -7,7 +7,7 @@ from surveyspec.stats.influence import Estimate
 class Difference(Estimator):
     description = Description(
         "Difference estimator",
-        "The total X of a proxy x, such as a map, is corrected by the weighted sum of the proxy's errors in the sample.",
+        "The total X of a proxy x, such as a map, is corrected by the weighted sum of its errors in the sample.",
         r"\hat{Y} = X + \sum_i w_i\,(y_i - x_i)",
     )
 

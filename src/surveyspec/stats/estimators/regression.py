@@ -52,7 +52,7 @@ class Regression(Calibrated):
         scale = spread[:, :, None] * spread[:, None, :]
         correlation = np.nan_to_num(divide(covariance, scale))
         # With no more units than coefficients the fit is perfect, and says nothing of its error.
-        too_few = self.view.sums((self.view.weight > 0).astype(float)) <= count + 1
+        too_few = np.rint(self.view.sums(self.view.once)) <= count + 1
         singular = (np.linalg.eigvalsh(correlation)[:, 0] < _COLLINEAR) | too_few
         correlation[singular] = np.eye(count)
         precision = divide(np.linalg.inv(correlation), scale)
@@ -80,10 +80,7 @@ class Regression(Calibrated):
 
 def correlations(view: View, candidates: Floats, values: Floats) -> Floats:
     """Pearson's r of each candidate with the variable, as replicates by candidates. Each unit seen counts once."""
-    seen = (view.weight > 0).astype(float)
-    if view.first is not None and view.sample.phase is not None:
-        visit = view.sample.phase.visit + 1
-        seen = divide(seen, np.bincount(visit, seen)[visit].astype(float))
+    seen = view.once
 
     def centred(x: Floats) -> Floats:
         return x - divide(view.sums(seen * x), view.sums(seen))[view.replicate]

@@ -77,11 +77,14 @@ class DesignVariance:
         if len(influence) == 1:
             return Terms.join([step.terms(step.form(step.totals(influence[SEEN]))) for step in self._stages])
         weighted_up = influence[SEEN] + influence[UNSEEN]
-        parts = [
-            step.terms(np.maximum(step.form(step.totals(weighted_up)) - self._excess(step, influence[UNSEEN]), 0.0))
-            for step in self._stages
-        ]
-        return Terms.join([*parts, self._second.terms(self._second.form(self._second.totals(influence[SECOND])))])
+        phase = Terms.join(
+            [
+                step.terms(step.form(step.totals(weighted_up)) - self._excess(step, influence[UNSEEN]))
+                for step in self._stages
+            ]
+        )
+        second = self._second.terms(self._second.form(self._second.totals(influence[SECOND])))
+        return Terms.join([phase.at_least_zero(), second])
 
     @cached_property
     def _stages(self) -> list[_Step]:
@@ -111,7 +114,7 @@ class DesignVariance:
         df = sums(term, np.maximum(level.count - 1, 0), terms).reshape(-1, len(labels))
         form: Spread | Contrasts
         if self.local and level.grid is not None:
-            form = neighbour_contrasts(level, reach, replicate, terms, squares=top)
+            form = neighbour_contrasts(level, reach, replicate, terms, top=top)
         else:
             # A lone unit deeper down is compared with zero, which errs on the large side.
             form = Spread.of(level, reach, term, terms, lone=np.nan if top else 1.0)
@@ -135,6 +138,7 @@ class DesignVariance:
         by_stratum = by_visit @ sparse.csr_array(
             (np.ones(len(level)), (visits, level.group)), shape=(len(level), level.groups)
         )
-        apart = divide(1 - level.fraction, level.count - 1)
-        squares = by_visit.power(2) @ (apart * level.count)[level.group] - by_stratum.power(2) @ apart
+        # The true chances, even where the spec drops the correction: without them the whole first phase would cancel.
+        apart = divide(1 - level.chance, level.count - 1)
+        squares = by_visit.power(2) @ (1 - 1 / level.weight + apart[level.group]) - by_stratum.power(2) @ apart
         return sums(contrasts.term, contrasts.coefficient * squares, contrasts.terms)

@@ -37,10 +37,10 @@ class Spread:
 
     @staticmethod
     def of(level: Level, reach: Floats, term: Ints, terms: int, lone: float) -> "Spread":
-        """`reach` scales each parent's groups. `lone` stands for n / (n - 1) in a group of one unit."""
+        """`reach` scales each parent's groups. `lone` stands for (1 - f) n / (n - 1) in a group of one unit."""
         count = level.count
-        factor = np.where(count == 1, lone, divide(count, count - 1))
-        coefficient = np.where(level.fraction == 1, 0.0, (1 - level.fraction) * factor)
+        factor = np.where(count == 1, lone, (1 - level.fraction) * divide(count, count - 1))
+        coefficient = np.where(level.fraction == 1, 0.0, factor)
         centring = divide((count > 1).astype(float), count)
         return Spread(level, coefficient * np.repeat(reach, len(level.labels)), centring, term, terms)
 

@@ -1,6 +1,6 @@
 """A variance as a sum of terms: one for each stratum, later stage and phase."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
@@ -28,6 +28,10 @@ class Terms:
     @property
     def total(self) -> Floats:
         return np.maximum(self.variance.sum(axis=1), 0.0)
+
+    def at_least_zero(self) -> "Terms":
+        """Unbiased terms can be negative. Raising each to zero would inflate their sum, so only the sum is raised."""
+        return replace(self, variance=self.variance * (self.total > 0)[:, None])
 
     def satterthwaite(self, certain: Floats | float = 0.0) -> Floats:
         """Degrees of freedom of the sum, with a further variance `certain` that was not estimated from the sample."""
