@@ -1,7 +1,6 @@
 """Maps of a study's population."""
 
 import math
-import textwrap
 from collections.abc import Sequence
 from typing import Any
 
@@ -11,12 +10,26 @@ from surveyspec import text
 from surveyspec.frames import projections
 from surveyspec.frames.classes import Classes
 from surveyspec.report.maps import class_colours
-from surveyspec.report.style import GREEN, MUTED, RULE, WIDTH, Chart, canvas, finished, plain_ticks, shortened
+from surveyspec.report.style import (
+    GREEN,
+    INK,
+    MUTED,
+    OCHRE,
+    RULE,
+    WIDTH,
+    Chart,
+    canvas,
+    finished,
+    plain_ticks,
+    shortened,
+)
 from surveyspec.study.pictures import Picture
 
 _MOST_MAPS = 9
 _MOST_KEYS = 24
-_PALE = "#efe6cf"
+_TITLE, _SCALE = 0.32, 0.36  # inches above and below a map
+_SHADES = ("#efe6cf", "#6fa58a", GREEN)
+_DOT_SHADES = (OCHRE, GREEN, INK)  # pale dots would vanish
 
 
 def of_population(pictures: Sequence[Picture], scenarios: Sequence[str]) -> Chart | None:
@@ -29,19 +42,25 @@ def of_population(pictures: Sequence[Picture], scenarios: Sequence[str]) -> Char
     colours = class_colours(list(labels))
     keys = list(labels) if len(labels) <= _MOST_KEYS else []
     across = len(shown) if len(shown) <= 4 else 3
-    down, side = math.ceil(len(shown) / across), min(WIDTH / across, 2.7)
-    with canvas(down * (side + 0.6) + 0.17 * math.ceil(len(keys) / 4), max(side * across, 5 * bool(keys))) as figure:
+    side = min(WIDTH / across, 2.7)
+    pitch = side + _TITLE + _SCALE * any(isinstance(one.value, np.ndarray) for one in shown)
+    height = math.ceil(len(shown) / across) * pitch + (0.1 + 0.15 * math.ceil(len(keys) / 4)) * bool(keys)
+    with canvas(height) as figure:
+        # Placed by hand, since automatic layout cuts off the titles of axes that keep their shape.
+        figure.set_layout_engine("none")
         for n, (picture, among) in enumerate(zip(shown, scenarios, strict=False)):
-            axes = figure.add_subplot(down, across, n + 1)
+            left, bottom = (WIDTH - across * side) / 2 + n % across * side, height - n // across * pitch - _TITLE - side
+            box = (left + 0.06) / WIDTH, (bottom + 0.1) / height, (side - 0.12) / WIDTH, (side - 0.12) / height
+            axes = figure.add_axes(box, anchor="N")
             _draw(axes, picture, colours)
             letters = int(side * 15)
-            title = [shortened(picture.title, letters), *textwrap.wrap(shortened(among, 2 * letters - 8), letters)]
-            axes.set_title("\n".join(title), fontsize=7, fontweight="normal")
+            title = [shortened(picture.title, letters), shortened(among, letters)]
+            axes.set_title("\n".join(filter(None, title)), fontsize=7, fontweight="normal")
         if keys:
             patches = [Patch(color=colours[label]) for label in keys]
-            box = figure.legend(patches, ["key"] * len(keys), loc="outside lower center", ncols=min(len(keys), 4))
+            legend = figure.legend(patches, ["key"] * len(keys), loc="lower center", ncols=min(len(keys), 4))
             # Set afterwards, since Matplotlib drops a label that starts with an underscore.
-            for key, label in zip(box.get_texts(), keys, strict=True):
+            for key, label in zip(legend.get_texts(), keys, strict=True):
                 key.set_text(shortened(label, 20))
         rest = len(pictures) - len(shown)
         caption = "The population. Large rasters and layers are thinned for the picture."
@@ -62,7 +81,7 @@ def _draw(axes: Any, picture: Picture, colours: dict[str, Any]) -> None:
         # A few very large values would leave all the others pale.
         top = np.quantile(finite, 0.98) if len(np.unique(finite)) > 50 else high
         top = top if top > low else high
-        ramp = LinearSegmentedColormap.from_list("", [_PALE, "#6fa58a", GREEN])
+        ramp = LinearSegmentedColormap.from_list("", _SHADES if picture.dots is None else _DOT_SHADES)
         shade, scale = value, {"cmap": ramp, "vmin": low, "vmax": top}
     if picture.dots is None:
         drawn = axes.imshow(shade, aspect=picture.aspect, interpolation="nearest", **scale)

@@ -1,5 +1,7 @@
 """The report of a study."""
 
+import itertools
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -25,12 +27,12 @@ def render(results: StudyResults, pictures: Sequence[Picture], attachments: Mapp
 
 
 def _amount(row: dict[str, Any], column: str) -> str:
-    """A figure in the row's own unit, to the third digit of its spread."""
+    """A figure in the row's own unit, to the fourth digit of its largest SD."""
     if (value := row[column]) is None:
         return numbers.DASH
     scale, sign = (100, "%") if row["measure"] in _SHARES or row["unit"] == "fraction" else (1, "")
-    spread = row["sd"] and row["sd"] * scale
-    return (numbers.fixed(value * scale, numbers.places(spread, 3)) if spread else numbers.number(value * scale)) + sign
+    spread = row["spread"] * scale
+    return (numbers.fixed(value * scale, numbers.places(spread, 4)) if spread else numbers.number(value * scale)) + sign
 
 
 def _variables(results: StudyResults, pictures: Sequence[Picture]) -> dict[str, Any]:
@@ -69,25 +71,32 @@ def _table(rows: Sequence[StudyRow]) -> dict[str, Any]:
     """One estimate's lines. Those that the target is about are the last to be left out."""
     ranked = sorted(rows, key=lambda row: row.meets_target is None)
     mixed = len({row.measure for row in rows}) > 1
+    # One figure has the same decimals in every scenario.
+    spreads: dict[tuple[str, ...], float] = {}
+    for row in rows:
+        spreads[row.figure] = max(spreads.get(row.figure, 0.0), row.sd or 0.0)
     lines = [
-        row.model_dump() | {"subject": study_charts.subject(row, with_measure=mixed)} for row in ranked[:_MOST_LINES]
+        row.model_dump() | {"subject": study_charts.subject(row, with_measure=mixed), "spread": spreads[row.figure]}
+        for row in ranked[:_MOST_LINES]
     ]
     units = dict.fromkeys(row.unit for row in rows if row.unit not in ("", "fraction"))
     return {"name": rows[0].name, "lines": lines, "units": list(units), "left_out": len(rows) - len(lines)}
 
 
 def _among(names: Iterable[str], scenarios: Sequence[ScenarioSummary]) -> str:
-    """Some of the scenarios, in few words. Nothing stands for all."""
+    """Some of the scenarios, in few words: nothing for all of them, and `*` for any entry of a grid's list."""
     names = list(dict.fromkeys(names))
     if len(names) == len(scenarios):
         return ""
+    every = [set(axis) for axis in zip(*(scenario.parts for scenario in scenarios), strict=True)]
     chosen = [scenario.parts for scenario in scenarios if scenario.name in names]
-    entries = [list(dict.fromkeys(axis)) for axis in zip(*chosen, strict=True)]
-    matching = [s for s in scenarios if all(part in axis for part, axis in zip(s.parts, entries, strict=True))]
-    if len(matching) > len(names) or len(entries) == 1 or len(names) == 1:
-        return text.listed(names, 12)
-    narrowed = [axis for n, axis in enumerate(entries) if len(axis) < len({s.parts[n] for s in scenarios})]
-    return "those with " + ", and ".join(text.listed(axis, 12, "or") for axis in narrowed)
+    axes = [list(dict.fromkeys(axis)) for axis in zip(*chosen, strict=True)]
+    if math.prod(map(len, axes)) == len(names):
+        patterns = itertools.product(
+            *(["*"] if set(axis) == full else axis for axis, full in zip(axes, every, strict=True))
+        )
+        names = list(map("-".join, patterns))
+    return text.listed(names, 12)
 
 
 def _settings(scenarios: Sequence[ScenarioSummary]) -> dict[str, list[tuple[str, str]]]:

@@ -43,9 +43,10 @@ class Hits:
             row, column = row[kept], column[kept]
         self.cells = row, column
         self._box = np.ascontiguousarray(shapely.bounds(shapes)[self._patch].T)
-        # A point in a circle that the patch holds needs no test against its outline.
-        inner = shapely.point_on_surface(shapes)
-        self._circle = np.vstack([shapely.get_coordinates(inner).T, shapely.distance(inner, shapely.boundary(shapes))])
+        # Only a point between a circle in the patch and one around it needs a test against its outline.
+        centre, outline = shapely.point_on_surface(shapes), shapely.boundary(shapes)
+        radii = shapely.distance(centre, outline), shapely.hausdorff_distance(centre, outline)
+        self._circles = np.vstack([shapely.get_coordinates(centre).T, *radii])
 
     def find(self, x: Floats, y: Floats) -> tuple[Ints, Ints]:
         """For points as replicates by cells: the flat positions of those in a patch, in order, and their patches."""
@@ -53,9 +54,11 @@ class Hits:
         near = np.flatnonzero((east >= left) & (east <= right) & (north >= bottom) & (north <= top))
         replicate, pair = np.divmod(near, max(len(self._cell), 1))
         east, north, patch = east.ravel()[near], north.ravel()[near], self._patch[pair]
-        centre_x, centre_y, radius = self._circle[:, patch]
-        inside = (east - centre_x) ** 2 + (north - centre_y) ** 2 < radius**2
-        inside[~inside] = self._polygons.contain(patch[~inside], east[~inside], north[~inside])
+        centre_x, centre_y, inner, outer = self._circles[:, patch]
+        distance = np.sqrt((east - centre_x) ** 2 + (north - centre_y) ** 2)
+        inside = distance < inner
+        unsure = np.flatnonzero(~inside & (distance <= outer))
+        inside[unsure] = self._polygons.contain(patch[unsure], east[unsure], north[unsure])
         position, first = np.unique((replicate * x.shape[1] + self._cell[pair])[inside], return_index=True)
         return position, patch[inside][first]
 

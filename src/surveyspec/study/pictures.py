@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from surveyspec.frames.classes import Classes, Value, taken
-from surveyspec.frames.definitions import Definition, closure
+from surveyspec.frames.definitions import Definition, Kind, closure
 from surveyspec.frames.frame import Points
 from surveyspec.frames.ground import PointFrame
 from surveyspec.frames.raster import RasterFrame
@@ -43,20 +43,24 @@ def pictures(population: Population, whole: Whole) -> Iterator[Picture]:
     """The first map that the design or an estimator uses, and the truth."""
     setup = population.setup
     definitions, plan = setup.compiled.definitions, setup.compiled.plan
-    used = [*filter(None, (step.by for step in plan.stages)), *(name for name, _ in setup.uses)]
-    maps = [v for v in closure(definitions, *used) if v.source in ("raster", "vector") and v.mapped]
+    kinds: dict[str, Kind] = {step.by: "classes" for step in plan.stages if step.by}
+    kinds |= setup.uses
+    maps = [v for v in closure(definitions, *kinds) if v.source in ("raster", "vector") and v.mapped]
     truths = [definitions[name] for name in list(setup.truth)[:_MOST_TRUTHS]]
     for variable in [*(maps[:1] if plan.frame == "raster" or plan.stages[0].by else ()), *truths]:
         title = f"{'Truth' if variable in truths else 'Map'}: {variable.name}"
-        picture = _picture(population, whole, variable, title)
-        if picture is not None:
+        # Any raster can be drawn as numbers, but a layer's attribute may be text.
+        kind = variable.kind or kinds.get(variable.name) or ("numbers" if _is_raster(population, variable) else None)
+        if kind and (picture := _picture(population, whole, variable, kind, title)):
             yield picture
 
 
-def _picture(population: Population, whole: Whole, variable: Definition, title: str) -> Picture | None:
+def _is_raster(population: Population, variable: Definition) -> bool:
+    return population.setup.truth.get(variable.name, variable).source == "raster"
+
+
+def _picture(population: Population, whole: Whole, variable: Definition, kind: Kind, title: str) -> Picture | None:
     frame, patches, unit = population.frame, population.field.patches, variable.model.unit or ""
-    kind = variable.kind or dict(population.setup.uses).get(variable.name)
-    kind = kind or ("classes" if population.holds(variable.name, "classes") else "numbers")
     if variable.on_patch or not isinstance(frame, RasterFrame | PointFrame):
         rows = np.flatnonzero(whole.rows.having(variable))
         rows = rows[:: -(-len(rows) // _MOST_DOTS) or 1]

@@ -69,9 +69,6 @@ class Population:
         """At pixels, points or rows of a table, even where the units are blocks."""
         return _Labelled(self.setup.compiled.definitions, rows.units.id.shape, partial(self._source, rows), self.labels)
 
-    def holds(self, name: str, kind: Kind) -> bool:
-        return (name, kind) in self._held
-
     def _source(self, rows: Rows, variable: Definition, kind: Kind) -> Value | None:
         if variable.source == "hit":
             assert rows.patch is not None

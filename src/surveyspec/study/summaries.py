@@ -136,7 +136,7 @@ def failure_note(rows: Sequence[StudyRow]) -> list[str]:
     return [
         f"Some samples gave no estimate or no interval, for {text.counted(len(failing), 'figure')}: at worst "
         f"{worst.failed:,} of {worst.replicates:,}, for {what} in '{worst.scenario}'. A post-stratum or a domain may "
-        "have too few units. They are counted under `failed`, and the other columns describe the remaining samples."
+        "have too few units. They are counted as failed, and the other columns describe the remaining samples."
     ]
 
 

@@ -90,7 +90,7 @@ def goal_words(goal: Goal, scenarios: Sequence[ScenarioSummary]) -> str:
 def borderline_note(scenarios: Sequence[ScenarioSummary]) -> list[str]:
     close = [s.name for s in scenarios if s.standing and s.standing.precise and s.standing.borderline]
     cause = f"In {text.quoted(close)} the coverage is so near the target's that another seed could change the verdict."
-    return [f"{cause} Raise `replicates` to settle it."] if close else []
+    return [f"{cause} More replicates would settle it."] if close else []
 
 
 def verdict(target: str, scenarios: Sequence[ScenarioSummary]) -> tuple[str | None, str]:
@@ -103,7 +103,7 @@ def verdict(target: str, scenarios: Sequence[ScenarioSummary]) -> tuple[str | No
         return None, f"No scenario meets the target of {target}.{why}"
     if meeting[0][0].cost is None:
         names = text.quoted(scenario.name for scenario, _ in meeting)
-        return None, f"The target of {target} is met in {names}. Give `costs` to find the cheapest."
+        return None, f"The target of {target} is met in {names}. Give the study costs to find the cheapest."
     best = min(meeting, key=lambda pair: (round(pair[0].cost or 0.0, 9), pair[1].margin))[0]
     cost = f"{best.cost:,.0f}" if (best.cost or 0) >= 1000 else f"{best.cost:.4g}"
     return best.name, f"The cheapest scenario that meets the target of {target} is '{best.name}', at a cost of {cost}."

@@ -6,8 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from surveyspec import limits, text
-from surveyspec.frames.bands import Band, Reader
+from surveyspec.frames.bands import Band
 from surveyspec.frames.inputs import Inputs
+from surveyspec.frames.reader import Reader
 from surveyspec.spec.document import Document, Place
 from surveyspec.spec.frame import Frame
 from surveyspec.spec.study import FromMap

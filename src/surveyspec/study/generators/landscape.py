@@ -13,6 +13,7 @@ FILES = ("map.tif", "truth.tif")
 
 _WIDEST = 500.0  # pixels of smoothing
 _ERROR_WIDTH = 1.0  # makes misclassified patches of a few pixels
+_UNEVENNESS = 2.0  # the SD of the logarithm of the indeterminate band's width
 
 
 def landscape(model: Landscape, key: Keys) -> dict[str, bytes]:
@@ -20,12 +21,15 @@ def landscape(model: Landscape, key: Keys) -> dict[str, bytes]:
     margin, side = limits.SHIFT_PIXELS, math.sqrt(model.pixel.hectares * 10_000)
     shape = (model.pixels[0] + 2 * margin, model.pixels[1] + 2 * margin)
     on_map = np.s_[margin:-margin, margin:-margin]
-    height = _smooth_noise(key, "forest", shape, _smoothing(model.forest, model.fragmentation))
+    width = _smoothing(model.forest, model.fragmentation)
+    height = _smooth_noise(key, "forest", shape, width)
     height -= np.quantile(height[on_map], 1 - model.forest)
     truth = height > 0
     codes = truth[on_map].astype(np.uint8)
     if model.indeterminate:
-        nearness = np.abs(height[on_map])
+        # The band is wide along some stretches of edge and missing along others, as in Patterson and Williams's maps.
+        stretch = _smooth_noise(key, "indeterminate", shape, width)[on_map]
+        nearness = np.abs(height[on_map]) * np.exp(_UNEVENNESS * stretch / stretch.std())
         codes[nearness <= np.quantile(nearness, model.indeterminate)] = 2
     if model.misclassified:
         error = _smooth_noise(key, "errors", shape, _ERROR_WIDTH)
