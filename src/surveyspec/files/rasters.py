@@ -4,11 +4,12 @@ import re
 import threading
 import warnings
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from surveyspec import limits
-from surveyspec.errors import refuse
+from surveyspec.errors import InputError, refuse
 from surveyspec.files import vrt
 from surveyspec.files.mosaics import mosaic
 from surveyspec.files.paths import first_bytes, gdal_name, is_remote, network_refused, readable, reason, sidecars
@@ -70,6 +71,16 @@ def open_raster(source: str, *, name: str) -> "DatasetReader":
         dataset.close()
         raise refuse("The file holds several rasters, or none.", "Save the one that is meant as a GeoTIFF.", name)
     return dataset
+
+
+def strip_width(dataset: "DatasetReader", name: str) -> int:
+    """The width of the strips that the raster is stored in, or 0 for tiles. A mosaic goes by its last file."""
+    if dataset.driver != "VRT":
+        return dataset.width if dataset.block_shapes[0][1] == dataset.width else 0
+    parts = [part for part in dataset.files if part != dataset.name and not part.lower().endswith((".ovr", ".msk"))]
+    with suppress(InputError, IndexError), open_raster(parts[-1], name=name) as part:  # it may be raw bytes
+        return strip_width(part, name)
+    return 0
 
 
 def footprint(source: str, *, name: str) -> list[vrt.Rectangle] | None:

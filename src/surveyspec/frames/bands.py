@@ -1,17 +1,15 @@
-"""A raster band, read in windows or at points."""
+"""A raster band: its grid, and which of its values are data."""
 
 import math
-from contextlib import ExitStack
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from surveyspec import limits
 from surveyspec.errors import refuse
-from surveyspec.files.paths import reason
-from surveyspec.files.rasters import footprint, open_raster
+from surveyspec.files.rasters import footprint, open_raster, strip_width
 from surveyspec.frames import projections
 from surveyspec.frames.grid import Extent, Grid
 from surveyspec.frames.inputs import Inputs
@@ -19,9 +17,7 @@ from surveyspec.spec.document import Place
 from surveyspec.spec.frame import Frame
 from surveyspec.spec.sources import each
 from surveyspec.spec.variables import Auxiliary
-from surveyspec.stats.arrays import Bools, Floats, grouped
-
-_LOOKUP_SIDE = 512  # points are looked up one square of pixels at a time
+from surveyspec.stats.arrays import Bools, Floats
 
 
 class Pixels(NamedTuple):
@@ -38,7 +34,7 @@ class Band:
     grid: Grid = field(compare=False)
     dtype: str = field(compare=False)
     masked: bool = field(compare=False)
-    striped: bool = field(compare=False)
+    strip: int = field(compare=False)  # the width of its strips, which are decoded whole; 0 if it is tiled
     tiles: tuple[Extent, ...] | None = field(compare=False)  # of a mosaic whose gaps `nodata` does not mark
 
     @staticmethod
@@ -55,13 +51,23 @@ class Band:
             nodata = dataset.nodatavals[index] if model.nodata is None else model.nodata
             overridden = model.nodata is not None and model.nodata != dataset.nodatavals[index]
             masked = MaskFlags.per_dataset in dataset.mask_flag_enums[index]
-            striped = dataset.block_shapes[index][1] >= dataset.width
+            strip = strip_width(dataset, name)
+            scaling = dataset.scales[index], dataset.offsets[index]
             grid, dtype = _grid(dataset, model.crs, name), dataset.dtypes[index]
         if "complex" in dtype:
             raise refuse("The raster holds complex numbers.", "Save their amplitude as a raster of its own.", name)
+        if (
+            scaling != (1, 0)
+            and isinstance(model, Auxiliary)
+            and not (model.classes or model.keys_given("scale", "offset"))
+        ):
+            stated = "`scale: {:.12g}` and `offset: {:.12g}`".format(*scaling)
+            cause = f"'{name}' stores its values packed, so a GIS shows other numbers than the file holds."
+            fix = f"Write {stated} beside `raster:` for the numbers that a GIS shows, or `scale: 1` for those stored."
+            raise inputs.document.refuse((*place, "raster"), cause, fix)
         places = footprint(source, name=name) if overridden else None
         tiles = tuple(Extent(int(t), int(le), int(b), int(r)) for le, t, r, b in places) if places else None
-        return Band(source, model.band, _as_stored(nodata, dtype), name, grid, dtype, masked, striped, tiles)
+        return Band(source, model.band, _as_stored(nodata, dtype), name, grid, dtype, masked, strip, tiles)
 
     def gaps(self, extent: Extent) -> Bools | None:
         if self.tiles is None:
@@ -114,67 +120,3 @@ def _grid(dataset: Any, crs: str | None, name: str) -> Grid:
         cause = "The raster claims to be in longitude and latitude, but its coordinates cannot be degrees."
         raise refuse(cause, "State its true system, as in `crs: EPSG:32618`.", name)
     return grid
-
-
-class Reader:
-    """The rasters that one task has open."""
-
-    def __init__(self) -> None:
-        self._stack = ExitStack()
-        self._datasets: dict[str, Any] = {}
-        self._slabs: dict[Band, Pixels] = {}
-        self._slab: Extent | None = None
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *error: object) -> None:
-        self._stack.close()
-
-    def hold(self, slab: Extent) -> None:
-        """Decode this part of the frame's grid once, for all the windows in it."""
-        self._slab, self._slabs = slab, {}
-
-    def window(self, band: Band, offset: tuple[int, int], extent: Extent) -> Pixels:
-        """An extent of the frame's grid, from a band whose pixels coincide with it."""
-        if self._slab is None:
-            return self._read(band, extent.shifted(*offset))
-        if band not in self._slabs:
-            self._slabs[band] = self._read(band, self._slab.shifted(*offset))
-        values, absent = self._slabs[band]
-        part = extent.within(self._slab)
-        return Pixels(np.ascontiguousarray(values[part]), None if absent is None else absent[part])
-
-    def at(self, band: Band, x: Floats, y: Floats, crs: str) -> Pixels:
-        row, column = band.grid.pixel(x.ravel(), y.ravel(), crs)
-        values, absent = np.zeros(len(row), dtype=band.dtype), row < 0
-        on = np.flatnonzero(~absent)
-        for square in grouped(row[on] // _LOOKUP_SIDE * 2**31 + column[on] // _LOOKUP_SIDE):
-            here = on[square]
-            rows, columns = row[here], column[here]
-            extent = Extent(int(rows.min()), int(columns.min()), int(rows.max()) + 1, int(columns.max()) + 1)
-            pixels, index = self._read(band, extent), (rows - extent.top, columns - extent.left)
-            values[here] = pixels.values[index]
-            absent[here] = False if pixels.absent is None else pixels.absent[index]
-        return Pixels(values.reshape(x.shape), absent.reshape(x.shape))
-
-    def _read(self, band: Band, extent: Extent) -> Pixels:
-        from rasterio.errors import RasterioError
-
-        on = extent.cut_to(band.grid.extent)
-        if on != extent:
-            values, absent = np.zeros(extent.shape, dtype=band.dtype), np.ones(extent.shape, dtype=bool)
-            if all(on.shape):
-                part = self._read(band, on)
-                values[on.within(extent)] = part.values
-                absent[on.within(extent)] = False if part.absent is None else part.absent
-            return Pixels(values, absent)
-        if band.source not in self._datasets:
-            self._datasets[band.source] = self._stack.enter_context(open_raster(band.source, name=band.name))
-        dataset, window = self._datasets[band.source], ((on.top, on.bottom), (on.left, on.right))
-        try:
-            mask = dataset.read_masks(band.number, window=window) == 0 if band.masked else band.gaps(on)
-            return Pixels(dataset.read(band.number, window=window), mask)
-        except RasterioError as error:
-            cause = f"The raster cannot be read near row {on.top:,}: {reason(error.__cause__ or error)}."
-            raise refuse(cause, "The file may be cut short. Copy or export it again.", band.name) from None

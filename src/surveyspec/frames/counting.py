@@ -6,36 +6,74 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from surveyspec.stats.arrays import Bools, Ints, find
+from surveyspec.stats.arrays import Bools, Ints
 
-_FEW = 24  # up to here, comparing with each code in turn beats a histogram
+SPAN = 512  # columns that are counted together
+Counts = dict[int, Ints]  # for each code that occurs, its pixels in each row and span
+_FEW = 40  # codes, up to which sorting pixels by their bits beats a histogram
 
 
-def count_rows(values: NDArray[Any], codes: Sequence[int], valid: Bools | None) -> dict[int, Ints]:
-    """For each code, its valid pixels in each row. Rows stay apart because their pixels may differ in area."""
-    bounds = np.iinfo(values.dtype)
-    codes = sorted(code for code in codes if bounds.min <= code <= bounds.max)
-    wanted = np.array(codes, dtype=values.dtype)
-    if len(codes) > _FEW:
-        if values.dtype.itemsize <= 2:
-            table = np.full(2**16, -1, dtype=np.int32)
-            table[wanted] = np.arange(len(codes))
-            index = table[values]
-        else:
-            index = find(wanted, values.ravel()).reshape(values.shape).astype(np.int32)
-        cell = (index + 1 if valid is None else (index + 1) * valid) * len(values) + np.arange(len(values))[:, None]
-        counts = np.bincount(cell.ravel(), minlength=(len(codes) + 1) * len(values)).reshape(-1, len(values))[1:]
-        return dict(zip(codes, counts, strict=True))
-    planes = np.packbits(values == wanted[:, None, None], axis=-1)
+def count_codes(values: NDArray[Any], valid: Bools | None, most: int) -> Counts | None:
+    """The valid pixels by code; None if there are over `most` codes. Rows stay apart, since their areas may differ."""
+    unsigned = np.ascontiguousarray(values).view(f"u{values.itemsize}")
+    fixed = int(np.bitwise_and.reduce(unsigned, axis=None))
+    varying = int(np.bitwise_or.reduce(unsigned, axis=None)) ^ fixed
+    if valid is None:
+        masks = _packed(np.ones((1, values.shape[1]), dtype=bool)).repeat(len(values), axis=0)[None]
+    else:
+        masks = _packed(valid)[None]
+    # Each bit that varies splits the masks in two. They hold 64 pixels to a word, so that costs next to nothing.
+    codes = np.array([fixed], dtype=unsigned.dtype)
+    for bit in (1 << n for n in range(varying.bit_length()) if varying >> n & 1):
+        plane = unsigned & bit
+        split = np.empty((2, *masks.shape), dtype=np.uint64)
+        np.bitwise_and(masks, _packed(plane if values.itemsize == 1 else plane != 0), out=split[1])
+        np.bitwise_xor(masks, split[1], out=split[0])
+        masks, codes = split.reshape(-1, *masks.shape[1:]), np.append(codes, codes | bit)
+        if len(codes) > 8:
+            occurs = masks.max(axis=(1, 2)) > 0
+            masks, codes = masks[occurs], codes[occurs]
+            if len(codes) > _FEW:
+                return _histogram(values, valid, most)
+    # A span is eight bytes of at most 64: add them in pairs, then let a product add the pairs.
+    ones, low = np.bitwise_count(masks).view(np.uint64), 0x00FF00FF00FF00FF
+    counts = (((ones & low) + (ones >> 8 & low)) * 0x0001000100010001 >> 48).view(np.int64)
+    found = zip(codes.view(values.dtype).tolist(), counts, counts.any(axis=(1, 2)), strict=True)
+    return {code: rows for code, rows, occurs in found if occurs}
+
+
+def narrowed(codes: NDArray[Any]) -> NDArray[Any]:
+    """In 16 bits, if they fit with room for one more."""
+    return codes.astype(np.int16) if max(-int(codes.min()), int(codes.max())) < 2**15 - 1 else codes
+
+
+def _packed(flags: NDArray[Any]) -> NDArray[np.uint64]:
+    packed = np.packbits(flags, axis=1)
+    if short := -packed.shape[1] % (SPAN // 8):
+        packed = np.hstack([packed, np.zeros((len(packed), short), dtype=np.uint8)])
+    return np.ascontiguousarray(packed).view(np.uint64)
+
+
+def _histogram(values: NDArray[Any], valid: Bools | None, most: int) -> Counts | None:
+    if values.itemsize <= 2:
+        lowest = int(values.min())
+        index = np.subtract(values, lowest, dtype=np.int64)
+        codes = np.arange(lowest, int(values.max()) + 1)
+    else:
+        codes, index = np.unique(values, return_inverse=True)
     if valid is not None:
-        planes &= np.packbits(valid, axis=-1)
-    ones = np.bitwise_count(planes.view(np.uint64) if planes.shape[-1] % 8 == 0 else planes)
-    if ones.shape[-1] == 8:
-        # A full row is eight bytes of at most 64: add them in pairs, then let a product add the pairs.
-        packed, low = ones.view(np.uint64)[..., 0], np.uint64(0x00FF00FF00FF00FF)
-        total = ((packed & low) + (packed >> np.uint64(8) & low)) * np.uint64(0x0001000100010001) >> np.uint64(48)
-        return dict(zip(codes, total.view(np.int64), strict=True))
-    return dict(zip(codes, ones.sum(axis=-1, dtype=np.int64), strict=True))
+        index[~valid] = len(codes)
+    if len(codes) > 256:
+        occurs = np.bincount(index.ravel(), minlength=len(codes) + 1)[:-1] > 0
+        codes, index = codes[occurs], np.append(np.cumsum(occurs) - 1, occurs.sum())[index]
+    if len(codes) > max(most, 256):
+        return None
+    counts = np.empty((len(codes), len(values), -(-values.shape[1] // SPAN)), dtype=np.int64)
+    row = np.arange(len(values))[:, None] * (len(codes) + 1)
+    for span in range(counts.shape[2]):
+        cells = (index[:, span * SPAN : (span + 1) * SPAN] + row).ravel()
+        counts[..., span] = np.bincount(cells, minlength=row.size * (len(codes) + 1)).reshape(row.size, -1).T[:-1]
+    return {code: rows for code, rows in zip(codes.tolist(), counts, strict=True) if rows.any()}
 
 
 def dilated(seeds: Bools, reach: Sequence[int]) -> Bools:

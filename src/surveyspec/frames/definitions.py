@@ -75,4 +75,4 @@ class Step:
     @property
     def shape(self) -> tuple[int, int]:
         """Rows and columns of pixels in a unit."""
-        return self.unit.pixels or (1, 1)
+        return getattr(self.stage.unit, "pixels", None) or (1, 1)

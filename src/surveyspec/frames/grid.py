@@ -42,6 +42,11 @@ class Extent(NamedTuple):
         return Extent(top, left, max(min(self.bottom, outer.bottom), top), max(min(self.right, outer.right), left))
 
     @staticmethod
+    def of(row: Ints, column: Ints) -> "Extent":
+        """The smallest that holds these pixels."""
+        return Extent(int(row.min()), int(column.min()), int(row.max()) + 1, int(column.max()) + 1)
+
+    @staticmethod
     def around(extents: "list[Extent]") -> "Extent":
         tops, lefts, bottoms, rights = zip(*extents, strict=True)
         return Extent(min(tops), min(lefts), max(bottoms), max(rights))
@@ -75,15 +80,29 @@ class Grid:
         determinant = a * e - b * d
         return (a * (y - f) - d * (x - c)) / determinant, (e * (x - c) - b * (y - f)) / determinant
 
-    def pixel(self, x: Floats, y: Floats, crs: str) -> tuple[Ints, Ints]:
-        """The row and column that each point lies in; both are -1 off the grid."""
-        x, y = projections.reproject(x, y, crs, self.crs)
+    def _holding(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
         if self.in_degrees:
             x = projections.near(x, float(self.at(self.height / 2, self.width / 2)[0]))
         # A point on a pixel's edge belongs to the pixel that starts there, whichever way it was rounded.
-        row, column = (np.floor(axis + 1e-9) for axis in self._inverse(x, y))
+        row, column = self._inverse(x, y)
+        return np.floor(row + 1e-9), np.floor(column + 1e-9)
+
+    def pixel(self, x: Floats, y: Floats, crs: str) -> tuple[Ints, Ints]:
+        """The row and column that each point lies in; both are -1 off the grid."""
+        row, column = self._holding(*projections.reproject(x, y, crs, self.crs))
         on = (row >= 0) & (row < self.height) & (column >= 0) & (column < self.width)
         return np.where(on, row, -1).astype(np.int64), np.where(on, column, -1).astype(np.int64)
+
+    def under(self, other: "Grid", extent: Extent) -> tuple[Ints, Ints] | None:
+        """This grid's rows and columns under the centres of another's, if they run parallel. They may lie off it."""
+        if any(grid.transform[1] or grid.transform[3] for grid in (self, other)):
+            return None
+        if not projections.same(self.crs, other.crs):
+            return None
+        rows, columns = np.arange(extent.top, extent.bottom), np.arange(extent.left, extent.right)
+        row = self._holding(*other.centre(rows, 0 * rows))[0].clip(-1, self.height)
+        column = self._holding(*other.centre(0 * columns, columns))[1].clip(-1, self.width)
+        return row.astype(np.int64), column.astype(np.int64)
 
     def in_pixels(self, polygons: Polygons) -> Any:
         """The polygons with column and row for coordinates. In degrees, they are turned to lie nearest to the grid."""
@@ -190,12 +209,26 @@ class PixelAreas:
             return np.full(np.shape(row), self.even)
         if self.by_row is not None:
             return self.by_row[row]
-        assert self.knots is not None
-        down, i = np.modf((row + 0.5) / self.height * (_KNOTS - 1))
-        across, j = np.modf((column + 0.5) / self.width * (_KNOTS - 1))
-        i, j, knots = i.astype(int), j.astype(int), self.knots
-        upper = knots[i, j] * (1 - across) + knots[i, j + 1] * across
-        return upper * (1 - down) + (knots[i + 1, j] * (1 - across) + knots[i + 1, j + 1] * across) * down
+        (down, i), (across, j), knots = _between(row, self.height), _between(column, self.width), self.knots
+        assert knots is not None
+        left, right = (knots[i, k] + (knots[i + 1, k] - knots[i, k]) * down for k in (j, j + 1))
+        return left + (right - left) * across
 
     def over(self, extent: Extent) -> Floats:
-        return self.at(np.arange(extent.top, extent.bottom)[:, None], np.arange(extent.left, extent.right)[None])
+        """The same as `at`, for every pixel of an extent."""
+        row, column = np.arange(extent.top, extent.bottom)[:, None], np.arange(extent.left, extent.right)
+        if self.knots is None:
+            return self.at(row, column)
+        (down, i), (across, j) = _between(row, self.height), _between(column, self.width)
+        upper, lower = self.knots[i[:, 0]], self.knots[i[:, 0] + 1]
+        rows = upper + (lower - upper) * down
+        areas = np.diff(rows).take(j, axis=1)
+        areas *= across
+        areas += rows.take(j, axis=1)
+        return areas
+
+
+def _between(position: Ints, side: int) -> tuple[Floats, Ints]:
+    """How far each pixel's centre lies past a knot, and which."""
+    past, knot = np.modf((position + 0.5) / side * (_KNOTS - 1))
+    return past, knot.astype(np.int64)

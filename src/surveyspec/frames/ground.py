@@ -228,7 +228,8 @@ class PointFrame(Frame, Listing):
         design = self._design
         if sample.points is None:
             if isinstance(design, Tessellation) and design.drawn:
-                units = _as_points(*np.zeros((2, len(sample.ids))), np.ones(len(sample.ids), dtype=bool))
+                nowhere = np.zeros(len(sample.ids))
+                units = _as_points(nowhere, nowhere, nowhere == 0)
                 return Located([self._first_stage(sample, None, units)], placed=False)
             return self._unplaced(sample, 1.0)
         (x, y), inside = sample.points.to(self.crs), self.covers(sample.points)
@@ -236,7 +237,8 @@ class PointFrame(Frame, Listing):
             return self._at_places(sample, _as_points(x, y, np.ones(len(x), dtype=bool)), ~inside)
         if np.isnan(x + y).any() or inside.mean() < 0.2:
             raise self._outside(sample, ~inside)
-        units = _as_points(x, y, inside, *design.cells.holding(x, y))
+        row, column = design.cells.holding(x, y)
+        units = _as_points(x, y, inside, row, column)
         if not design.drawn:
             units = all_units([units, self._empty_cells(sample, units)])
         return Located([self._first_stage(sample, None, units)])

@@ -1,8 +1,8 @@
 """How a raster frame is cut into units, and into the tiles in which it is read and numbered."""
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from collections import defaultdict
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from surveyspec import limits
 from surveyspec.errors import InputError, refuse
 from surveyspec.frames.bands import Band
 from surveyspec.frames.classes import Value
+from surveyspec.frames.counting import SPAN
 from surveyspec.frames.definitions import Definition, Definitions, Kind, Step
 from surveyspec.frames.grid import Extent, Grid
 from surveyspec.frames.maps import Maps
@@ -19,8 +20,9 @@ from surveyspec.frames.polygons import Polygons
 from surveyspec.stats.arrays import Floats, Ints
 from surveyspec.stats.designs.base import Units
 
-TILE = 512  # Units are numbered tile by tile, so stored samples depend on this.
-_SLAB_TILES = 16
+TILE = SPAN  # Units are numbered tile by tile, so stored samples depend on this.
+_WINDOW_TILES = 8  # side by side, and worked on at once
+_SLAB_TILES = 64  # in one task
 
 
 @dataclass(frozen=True)
@@ -52,7 +54,6 @@ class Layout:
     layers: dict[str, Layer]
     reaches: dict[str, list[int]]  # of each buffer
     halo: int  # pixels beyond a window that its buffers can see
-    codes_seen: dict[str, set[int]] = field(default_factory=dict)  # saves finding a raster's codes in every tile
 
     @property
     def tile_shape(self) -> tuple[int, int]:
@@ -68,17 +69,32 @@ class Layout:
         (row, column), (height, width) = divmod(number, self.tiles_across), self.tile_shape
         return Extent(row * height, column * width, (row + 1) * height, (column + 1) * width).cut_to(self.grid.extent)
 
-    def tile_of(self, row: Ints, column: Ints) -> Ints:
+    def padded(self, extent: Extent) -> Extent:
+        return extent.grown(self.halo).cut_to(self.grid.extent)
+
+    def tile_of(self, row: Any, column: Any) -> Any:
         return row // self.tile_shape[0] * self.tiles_across + column // self.tile_shape[1]
 
     @property
-    def striped(self) -> bool:
-        return any(band.striped for band, offset in self.offsets.items() if offset is not None)
+    def counts_pixels(self) -> bool:
+        """Whether the first stage's strata can be counted without listing its units."""
+        first, place = self.steps[0], np.zeros(1, dtype=np.int64)
+        return first.shape == (1, 1) and first.design.stratify(place, place) is None
+
+    @property
+    def strip(self) -> int:
+        return max((band.strip for band, offset in self.offsets.items() if offset is not None), default=0)
+
+    @property
+    def slab_shape(self) -> tuple[int, int]:
+        """Tiles in one task. It should cut few strips; and a squarer slab has less of a halo to decode again."""
+        if self.strip:
+            return 1, max(-(-2 * self.strip // (self.tile_shape[1] * _WINDOW_TILES)) * _WINDOW_TILES, _SLAB_TILES)
+        return (4, _SLAB_TILES // 4) if self.halo else (1, _SLAB_TILES)
 
     def slab_of(self, tile: Ints) -> Ints:
-        """Tiles that are decoded together. A strip is decoded whole, so then a slab runs across the raster."""
-        row, column = np.divmod(tile, self.tiles_across)
-        return row * self.tiles_across + (0 if self.striped else column // _SLAB_TILES)
+        (row, column), (down, across) = np.divmod(tile, self.tiles_across), self.slab_shape
+        return row // down * self.tiles_across + column // across
 
     @property
     def reach(self) -> Extent:
@@ -88,13 +104,17 @@ class Layout:
         left, top, right, bottom = (int(edge) for edge in self.region.shape.bounds)
         return Extent(top, left, bottom + 1, right + 1).cut_to(self.grid.extent)
 
-    def slabs(self) -> Iterator[range]:
-        (height, width), across, reach = self.tile_shape, self.tiles_across, self.reach
-        first, last = reach.left // width, -(-reach.right // width)
-        step = across if self.striped else _SLAB_TILES
-        for row in range(reach.top // height, -(-reach.bottom // height)):
-            for column in range(first, last, step):
-                yield range(row * across + column, row * across + min(column + step, last))
+    def slabs(self, *, narrow: bool = False) -> list[list[Extent]]:
+        """The windows in which to read the whole frame, by task. Narrow ones suit work that takes more memory."""
+        (height, width), reach = self.tile_shape, self.reach
+        width *= 1 if narrow else _WINDOW_TILES
+        slabs: dict[int, list[Extent]] = defaultdict(list)
+        lefts = np.arange(reach.left // width * width, reach.right, width)
+        for top in range(reach.top // height * height, reach.bottom, height):
+            numbers = self.slab_of(self.tile_of(top + 0 * lefts, lefts))
+            for left, slab in zip(lefts.tolist(), numbers.tolist(), strict=True):
+                slabs[slab].append(Extent(top, left, top + height, left + width).cut_to(self.grid.extent))
+        return list(slabs.values())
 
     def start(self, depth: int, axis: int, position: Ints) -> Ints:
         """The first row (axis 0) or column (1) of the unit around a pixel. Units count from their parent's corner."""
@@ -119,10 +139,9 @@ class Layout:
 
     def units(self, depth: int, row: Ints, column: Ints, area: Floats | None = None) -> Units:
         """The stage's units that hold these pixels. Without `area`, they are the pixels themselves."""
-        place = (self.place_in_parent(depth, axis, position) for axis, position in enumerate((row, column)))
-        return Units(
-            self.unit_of(depth, row, column), *place, self.grid.areas.at(row, column) if area is None else area
-        )
+        down, across = self.place_in_parent(depth, 0, row), self.place_in_parent(depth, 1, column)
+        area = self.grid.areas.at(row, column) if area is None else area
+        return Units(self.unit_of(depth, row, column), down, across, area)
 
 
 def lay_out(steps: tuple[Step, ...], maps: Maps, grid: Grid, mask: Band | None, region: Polygons | None) -> Layout:

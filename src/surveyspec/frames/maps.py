@@ -5,11 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from surveyspec.frames import legends
-from surveyspec.frames.bands import Band, Reader
+from surveyspec.frames.bands import Band
 from surveyspec.frames.classes import Value, taken
 from surveyspec.frames.definitions import Definition, Definitions, Kind
 from surveyspec.frames.inputs import Inputs
 from surveyspec.frames.polygons import Polygons
+from surveyspec.frames.reader import Reader
 from surveyspec.spec.frame import Frame
 from surveyspec.spec.sources import each
 from surveyspec.stats.arrays import Floats, Ints

@@ -1,8 +1,9 @@
 """A frame of pixels, or of blocks of them."""
 
 import math
-from collections import Counter, defaultdict
-from collections.abc import Callable, Mapping, Sequence
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import closing
 from dataclasses import replace
 from typing import Any
 
@@ -14,14 +15,15 @@ from surveyspec.frames import legends, projections, scan, sketches
 from surveyspec.frames.bands import Band
 from surveyspec.frames.census import Census, Tally
 from surveyspec.frames.classes import Classes, Value, joined, ordered, taken
-from surveyspec.frames.definitions import Definition, Kind, Step
+from surveyspec.frames.definitions import Definition, Kind, Step, closure
 from surveyspec.frames.frame import Frame, Located, Points, SampleTable, Sketch
 from surveyspec.frames.grid import Grid
 from surveyspec.frames.layout import Layout, lay_out
 from surveyspec.frames.listed import Listed, all_units
 from surveyspec.frames.maps import Maps
 from surveyspec.frames.polygons import Polygons
-from surveyspec.frames.tiles import TileIndex
+from surveyspec.frames.reader import Readers
+from surveyspec.frames.tiles import TileIndex, Tiles, by_stratum
 from surveyspec.stats.arrays import Bools, Ints, grouped, unroll
 from surveyspec.stats.designs.base import Listing, Selection, Strata, Units
 from surveyspec.stats.designs.systematic import Systematic
@@ -39,7 +41,7 @@ class RasterFrame(Frame):
         uneven = grid.areas.even is None or first.stage.kind == "point"
         self._whole_blocks = self.steps[-1].shape != (1, 1)
         self.by_area = uneven and len(self.steps) == 1 and not first.design.spreads and not self._whole_blocks
-        self._tiles: list[tuple[int, scan.Stratum, int, float]] | None = None
+        self._tiles: Tiles | None = None
         self._held: dict[Any, Any] | None = None
 
     @property
@@ -47,30 +49,30 @@ class RasterFrame(Frame):
         return self.by_area or (self.grid.areas.even is not None and not self._whole_blocks)
 
     def measure(self, tallies: Sequence[Tally]) -> Census:
-        whole = scan.Counted()
-        for slab in self._runner.map(scan.count, (self.layout, tallies), list(self.layout.slabs()), "Counting the map"):
+        whole, entries = scan.Counted(), 0
+        narrow = not self.layout.counts_pixels or not self._holds_codes_alone(tallies)
+        for slab in self._scan(scan.count, tallies, self.layout.slabs(narrow=narrow), "Counting the map"):
             whole.add(slab)
-            if len(whole.strata) > limits.TILE_ENTRIES:
+            if (entries := entries + sum(map(len, slab.entries))) > limits.TILE_ENTRIES:
                 raise refuse("The design has too many blocks for this map.", "Use larger blocks, or fewer strata.")
         self._refuse_strays(whole.strays)
         if not whole.pixels:
             name = self.layout.mask.name if self.layout.mask else ""
             raise refuse("No pixel of the frame has data.", "Check its nodata value, its strata and the region.", name)
-        self._tiles = whole.strata
-        parts: dict[scan.Stratum, list[tuple[int, float]]] = defaultdict(list)
-        for _, stratum, count, area in whole.strata:
-            parts[stratum].append((count, area))
+        self._tiles = by_stratum(whole)
         strata = {
-            str(name): (sum(count for count, _ in part), _rounded(math.fsum(area for _, area in part)))
-            for name, part in parts.items()
+            str(name): (int(part["count"].sum(dtype=np.int64)), _rounded(math.fsum(part["area"])))
+            for name, part in self._tiles.items()
         }
+        if (by := self.steps[0].by) and len(strata) > limits.CLASSES:
+            raise legends.too_many_classes(self.definitions[by], self.layout.mask.name if self.layout.mask else "")
         region_pixels = whole.region_pixels + (self.layout.region.off_grid if self.layout.region else 0)
         return Census(
             dimension="ha",
             size=_rounded(math.fsum(area for _, area in strata.values())),
             units=None if self._whole_blocks else whole.pixels,
             strata={name: strata[name] for name in self._in_order(self.steps[0].by, list(strata))},
-            totals={str(tally): self._totals(tally, whole.totals[tally]) for tally in tallies},
+            totals={str(tally): self._totals(tally, whole.totals) for tally in tallies},
             gaps={str(tally): gap for tally, gap in whole.gaps.items() if gap > 0},
             unstratified=whole.unstratified,
             unmapped=round(1 - whole.mapped_pixels / region_pixels, 6) if self.region else 0.0,
@@ -78,11 +80,23 @@ class RasterFrame(Frame):
             notes=[self._area_note()],
         )
 
+    def _scan(self, work: Callable[[Any, Any], Any], shared: Any, tasks: Sequence[Any], title: str) -> Iterator[Any]:
+        with closing(Readers()) as readers:
+            yield from self._runner.map(work, (scan.Scan(self.layout, readers), shared), tasks, title)
+
+    def _holds_codes_alone(self, tallies: Sequence[Tally]) -> bool:
+        """Whether a count needs no numbers, which take eight bytes a pixel."""
+        names = [*(step.by for step in self.steps), *(tally.by for tally in tallies)]
+        used = closure(self.definitions, *filter(None, names))
+        codes = all(part.source in ("raster", "vector", "buffer", "cross") and not part.model.breaks for part in used)
+        return codes and self.grid.areas.knots is None and not any(tally.of for tally in tallies)
+
     def _in_order(self, name: str | None, labels: list[str]) -> list[str]:
         known = self.definitions[name].labels if name else None
         return list(ordered(labels)) if known is None else [label for label in known if label in labels]
 
-    def _totals(self, tally: Tally, totals: Mapping[str, float]) -> dict[str, float]:
+    def _totals(self, tally: Tally, found: Mapping[tuple[Tally, str], float]) -> dict[str, float]:
+        totals = {label: total for (counted, label), total in found.items() if counted == tally}
         labels = self._in_order(tally.by, [label for label, total in totals.items() if total or not tally.by])
         return {label: _rounded(totals[label]) for label in labels}
 
@@ -119,7 +133,7 @@ class RasterFrame(Frame):
             return self.listed(depth, parents)
         if self._tiles is None:
             self.measure([])
-        return TileIndex(self.layout, self._runner, self.counted_strata(), self._tiles or [])
+        return TileIndex(self.layout, self._scan, self.counted_strata(), self._tiles or {})
 
     def listed(self, depth: int, parents: Ints | None = None) -> Listed:
         """A stage's units inside these parents (at the first stage, these very units); all, once the frame is held."""
@@ -130,13 +144,13 @@ class RasterFrame(Frame):
     def _list(self, depth: int, parents: Ints | None) -> Listed:
         layout, by = self.layout, self.steps[depth].by
         if parents is None:
-            tasks = [[layout.tile(tile) for tile in slab] for slab in layout.slabs()]
+            tasks = layout.slabs(narrow=True)
         else:
             groups = self._by_slab(*np.divmod(parents, self.grid.width))
             tasks = [
                 [layout.enclosing(*np.divmod(parents[group], self.grid.width)) for group in slab] for slab in groups
             ]
-        results = self._runner.map(scan.list_units, (layout, depth, parents), tasks, "Listing the units")
+        results = self._scan(scan.list_units, (depth, parents), tasks, "Listing the units")
         nothing = np.zeros(0, dtype=np.int64)
         parts = [
             (layout.units(depth, nothing, nothing), nothing, None),
@@ -165,7 +179,7 @@ class RasterFrame(Frame):
         row, column = np.divmod(pixel, self.grid.width)
         slabs = self._by_slab(row, column)
         tasks = [[(row[group], column[group]) for group in slab] for slab in slabs]
-        results = self._runner.map(scan.look_up, (self.layout, name, kind), tasks, "Reading the map at the units")
+        results = self._scan(scan.look_up, (name, kind), tasks, "Reading the map at the units")
         index, done = np.full(len(pixel), -1), 0
         parts: list[Value] = [np.zeros(0) if kind == "numbers" else Classes.of(np.zeros(0, dtype=np.int64), ())]
         for slab, result in zip(slabs, results, strict=True):
@@ -177,7 +191,7 @@ class RasterFrame(Frame):
         labels = self.definitions[name].labels if name else None
         value = taken(joined(parts, labels), index)
         if isinstance(value, Classes) and labels is None:
-            # A window may know codes from other tiles, depending on the order in which they were read.
+            # A window knows the codes of other pixels too.
             present = [value.labels[n] for n in np.unique(value.codes) if n >= 0]
             value = Classes.of(value.index(present), present)
         return value
@@ -239,7 +253,9 @@ class RasterFrame(Frame):
         return Located(selections)
 
     def sketch(self, selections: Sequence[Selection]) -> Sketch:
-        return sketches.of_raster(self.layout, selections[0].units if self.steps[0].shape != (1, 1) else None)
+        return sketches.of_raster(
+            self.layout, self._scan, selections[0].units if self.steps[0].shape != (1, 1) else None
+        )
 
 
 def _rounded(total: float) -> float:

@@ -3,19 +3,21 @@
 Each takes the layout and one slab's work, and may run on any thread or machine.
 """
 
-from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from surveyspec.frames.bands import Reader
 from surveyspec.frames.census import Tally
 from surveyspec.frames.classes import Classes, is_missing
+from surveyspec.frames.counting import SPAN, count_codes
 from surveyspec.frames.definitions import Kind
 from surveyspec.frames.grid import Extent
 from surveyspec.frames.layout import Layout
+from surveyspec.frames.reader import Readers
 from surveyspec.frames.window import Window
 from surveyspec.stats.arrays import Bools, Floats, Ints, sums
 from surveyspec.stats.designs.base import Units
@@ -23,12 +25,18 @@ from surveyspec.stats.designs.base import Units
 Stratum = str | int  # a class's name, a block's code, or "" for the whole frame
 
 
+Run = Callable[[Callable[[Any, Any], Any], Any, Sequence[Any], str], Iterator[Any]]  # as `Runner.map`, with a scan
+# The units of one stratum in one tile. The stratum is a place in a list of them.
+ENTRY = np.dtype([("stratum", np.int32), ("tile", np.int32), ("count", np.int32), ("area", np.float64)])
+
+
 @dataclass
 class Counted:
     """What a slab holds."""
 
-    strata: list[tuple[int, Stratum, int, float]] = field(default_factory=list)  # tile, stratum, units, area
-    totals: dict[Tally, dict[str, float]] = field(default_factory=lambda: defaultdict(lambda: defaultdict(float)))
+    strata: dict[Stratum, int] = field(default_factory=dict)
+    entries: list[NDArray[Any]] = field(default_factory=list)
+    totals: Counter[tuple[Tally, str]] = field(default_factory=Counter)
     gaps: Counter[Tally] = field(default_factory=Counter)
     strays: Counter[tuple[str, int]] = field(default_factory=Counter)
     pixels: int = 0
@@ -36,11 +44,15 @@ class Counted:
     mapped_pixels: int = 0
     unstratified: float = 0.0
 
+    def enter(self, strata: Iterable[Stratum], entries: NDArray[Any]) -> None:
+        numbers = [self.strata.setdefault(stratum, len(self.strata)) for stratum in strata]
+        entries["stratum"] = np.array(numbers, dtype=np.int32)[entries["stratum"]]
+        self.entries.append(entries)
+
     def add(self, other: "Counted") -> None:
-        self.strata += other.strata
-        for tally, totals in other.totals.items():
-            for label, total in totals.items():
-                self.totals[tally][label] += total
+        if other.entries:
+            self.enter(other.strata, np.concatenate(other.entries))
+        self.totals.update(other.totals)
         self.gaps.update(other.gaps)
         self.strays.update(other.strays)
         self.pixels += other.pixels
@@ -49,89 +61,106 @@ class Counted:
         self.unstratified += other.unstratified
 
 
-def windows(layout: Layout, extents: Sequence[Extent], *, together: bool) -> Iterator[tuple[int, Window]]:
-    """The windows that touch the region. `together` decodes them in one read."""
-    around = Extent.around(list(extents)).grown(layout.halo).cut_to(layout.grid.extent)
-    region = layout.region.outlines.runs(around) if layout.region else None
-    layers = {name: layer.outlines.runs(around) for name, layer in layout.layers.items()}
-    with Reader() as reader:
-        waiting = [(n, Window(layout, reader, extent, region, layers)) for n, extent in enumerate(extents)]
-        waiting = [(n, window) for n, window in reversed(waiting) if not window.off_region]
-        if together and waiting:
-            slab = Extent.around([window.extent for _, window in waiting])
-            reader.hold(slab.grown(layout.halo).cut_to(layout.grid.extent))
-        while waiting:
-            number, window = waiting.pop()
-            yield number, window
-            window.close()
+@dataclass(frozen=True)
+class Scan:
+    """One pass over a frame, or over parts of it."""
+
+    layout: Layout
+    readers: Readers
+
+    def windows(self, extents: Sequence[Extent], *, dense: bool) -> Iterator[tuple[int, Window]]:
+        """Those that touch the region. `dense` ones fill their slab."""
+        layout = self.layout
+        around = layout.padded(Extent.around(list(extents)))
+        region = layout.region.outlines.runs(around) if layout.region else None
+        layers = {name: layer.outlines.runs(around) for name, layer in layout.layers.items()}
+        parts = [region and region.cut_to(layout.padded(extent)) for extent in extents]
+        wanted = [number for number, part in enumerate(parts) if part is None or len(part.row)]
+        with self.readers.lent() as reader:
+            if len(wanted) > 1 and (layout.strip or (dense and layout.halo)):
+                reader.hold(layout.padded(Extent.around([extents[number] for number in wanted])))
+            for number in wanted:
+                window = Window(layout, reader, extents[number], parts[number], layers)
+                yield number, window
+                window.close()
 
 
-def count(shared: tuple[Layout, Sequence[Tally]], tiles: range) -> Counted:
-    layout, tallies = shared
+def count(shared: tuple[Scan, Sequence[Tally]], extents: Sequence[Extent]) -> Counted:
+    scan, tallies = shared
     found = Counted()
-    for number, window in windows(layout, [layout.tile(tile) for tile in tiles], together=True):
+    for _, window in scan.windows(extents, dense=True):
         found.region_pixels += window.region_pixels
-        found.mapped_pixels += window.count(window.inside)
-        if window.inside is not None and not window.inside.any():
+        found.mapped_pixels += (mapped := window.count(window.inside))
+        if not mapped:
             continue
-        found.pixels += window.count(window.valid)
+        found.pixels += mapped if window.valid is window.inside else window.count(window.valid)
         if window.inside is not window.valid:
             inside = True if window.inside is None else window.inside
             found.unstratified += float((window.area * (inside & ~np.asarray(window.valid))).sum())
-        found.strata += [(tiles[number], *entry) for entry in _strata(window) if entry[1]]
+        strata, units, area = _strata(window)
+        stratum, across = np.nonzero(units)
+        entries = np.empty(len(stratum), dtype=ENTRY)
+        entries["stratum"], entries["tile"] = stratum, scan.layout.tile_of(*window.extent[:2]) + across
+        entries["count"], entries["area"] = units[stratum, across], area[stratum, across]
+        found.enter(strata, entries)
         for tally in tallies:
             _add(found, window, tally)
         found.strays += window.strays
-    found.totals = {tally: dict(totals) for tally, totals in found.totals.items()}
     return found
 
 
-def _by_class(window: Window, name: str) -> list[tuple[str, int, float]]:
-    """Pixels and hectares in each class."""
-    classes, area = window.get(name, "classes"), window.area
-    if area.shape[1] > 1:
-        index, size = classes.index().ravel() + 1, len(classes.labels) + 1
-        pixels, hectares = (sums(index, window.weights(per_unit=flag).ravel(), size)[1:] for flag in (True, False))
-        return list(zip(classes.labels, map(int, pixels), hectares.tolist(), strict=True))
-    counts = window.counts(name, window.valid)
-    rows = np.array(list(counts.values())).reshape(len(counts), len(area))
-    totals: dict[str, tuple[int, float]] = {}
-    for code, number, size_ha in zip(counts, rows.sum(1).tolist(), (rows * area[:, 0]).sum(1).tolist(), strict=True):
-        before = totals.get(classes.names[code], (0, 0.0))
-        totals[classes.names[code]] = (before[0] + number, before[1] + size_ha)
-    return [(label, *total) for label, total in sorted(totals.items())]
+def _by_class(window: Window, name: str | None) -> tuple[Sequence[str], Ints, Floats]:
+    """The classes that occur, and their pixels and hectares in each span. Without a name, all is one class."""
+    if name:
+        classes, counts = window.get(name, "classes"), window.counts(name, window.valid)
+    else:
+        classes = Classes(np.zeros(window.extent.shape, dtype=np.uint8), {0: ""})
+        counts = count_codes(classes.codes, window.valid, 1) or {}
+    labels = sorted({classes.names[code] for code in counts})
+    spans, even = -(-window.extent.shape[1] // SPAN), window.layout.grid.areas.even
+    rows = np.zeros((len(labels), window.extent.shape[0], spans), dtype=np.int64)
+    for code, found in counts.items():
+        rows[labels.index(classes.names[code])] += found
+    pixels = np.einsum("crs->cs", rows)
+    if even is not None:
+        return labels, pixels, pixels * even
+    if window.area.shape[1] == 1:
+        return labels, pixels, (np.ascontiguousarray(rows.transpose(0, 2, 1)) * window.area[:, 0]).sum(axis=2)
+    index, weight = classes.index(labels) + 1, window.weights()
+    parts = [np.s_[:, left : left + SPAN] for left in range(0, spans * SPAN, SPAN)]
+    hectares = [sums(index[part].ravel(), weight[part].ravel(), len(labels) + 1)[1:] for part in parts]
+    return labels, pixels, np.stack(hectares, axis=1)
 
 
-def _strata(window: Window) -> Sequence[tuple[Stratum, int, float]]:
-    step = window.layout.steps[0]
-    if step.shape == (1, 1) and step.by:
-        return _by_class(window, step.by)
-    if step.shape == (1, 1) and step.design.stratify(np.zeros(1, dtype=int), np.zeros(1, dtype=int)) is None:
-        return [("", window.count(window.valid), float(window.weights().sum()))]
+def _strata(window: Window) -> tuple[Sequence[Stratum], Ints, Floats]:
+    """The first stage's strata, and their units and hectares in each of the window's tiles."""
+    layout = window.layout
+    if layout.counts_pixels:
+        return _by_class(window, layout.steps[0].by)
     units, code, names = listed(window, 0)
     codes, index = np.unique(code, return_inverse=True)
     strata = codes.tolist() if names is None else [names[n] for n in codes]
-    sizes = sums(index, None, len(codes)).astype(int).tolist(), sums(index, units.area, len(codes)).tolist()
-    return list(zip(strata, *sizes, strict=True))
+    return strata, sums(index, None, len(codes)).astype(np.int64)[:, None], sums(index, units.area, len(codes))[:, None]
 
 
 def _add(found: Counted, window: Window, tally: Tally) -> None:
-    totals = found.totals[tally]
     categories = window.get(tally.by, "classes") if tally.by else None
     if tally.by and not tally.of and isinstance(categories, Classes):
-        sizes = _by_class(window, tally.by)
-        for label, pixels, hectares in sizes:
-            totals[label] += pixels if tally.per_unit else hectares
-        if sum(pixels for _, pixels, _ in sizes) < window.count(window.valid):
+        labels, pixels, hectares = _by_class(window, tally.by)
+        for label, size in zip(labels, (pixels if tally.per_unit else hectares).sum(axis=1).tolist(), strict=True):
+            found.totals[tally, label] += size
+        if pixels.sum() < window.count(window.valid):
             found.gaps[tally] += (window.weights() * categories.missing).sum()
         return
     weight = window.weights(per_unit=tally.per_unit)
     values = window.get(tally.of, "numbers") if tally.of else np.ones(weight.shape)
     missing = np.isnan(values) | (False if categories is None else is_missing(categories))
-    found.gaps[tally] += (window.weights() * missing).sum()
-    weighted = np.where(missing, 0.0, values * weight)
+    weighted = values * weight
+    if missing.any():
+        found.gaps[tally] += (window.weights() * missing).sum()
+        weighted[missing] = 0.0
     for label in ("",) if categories is None else categories.labels:
-        totals[label] += float((weighted if categories is None else weighted * categories.share(label)).sum())
+        found.totals[tally, label] += (weighted if categories is None else weighted * categories.share(label)).sum()
 
 
 def listed(window: Window, depth: int) -> tuple[Units, Ints, tuple[str, ...] | None]:
@@ -145,16 +174,13 @@ def listed(window: Window, depth: int) -> tuple[Units, Ints, tuple[str, ...] | N
     return (units, np.zeros(len(pixel), dtype=np.int64), ("",)) if code is None else (units, code, None)
 
 
-def pick(
-    shared: tuple[Layout, bool], wanted: Sequence[tuple[int, dict[Stratum, Floats]]]
-) -> list[dict[Stratum, Units]]:
+def pick(shared: tuple[Scan, bool], wanted: Sequence[tuple[int, dict[Stratum, Floats]]]) -> list[dict[Stratum, Units]]:
     """For each tile and stratum, the units at these ranks; or, `by_area`, at these hectares from its start."""
-    layout, by_area = shared
-    step, picked = layout.steps[0], []
-    for number, window in windows(layout, [layout.tile(tile) for tile, _ in wanted], together=layout.striped):
+    scan, by_area = shared
+    picked = []
+    for number, window in scan.windows([scan.layout.tile(tile) for tile, _ in wanted], dense=False):
         found = {}
-        simple = step.shape == (1, 1) and all(isinstance(stratum, str) for stratum in wanted[number][1])
-        units, code, names = (None, np.zeros(0), None) if simple else listed(window, 0)
+        units, code, names = (None, np.zeros(0), None) if scan.layout.counts_pixels else listed(window, 0)
         for stratum, position in wanted[number][1].items():
             if units is None:
                 found[stratum] = window.pixels_as_units(0, _pixels_at(window, str(stratum), position, by_area))
@@ -169,20 +195,30 @@ def _pixels_at(window: Window, stratum: str, position: Floats, by_area: bool) ->
     by = window.layout.steps[0].by
     # The tile is known to hold the stratum, whose pixels are valid unless they are outside the frame.
     member: Bools = window.get(by, "classes").holds(stratum) if by else np.ones(window.extent.shape, dtype=bool)
-    pixel = np.flatnonzero(member if window.inside is None else member & window.inside)
-    if not by_area:
-        return pixel[position.astype(np.int64)]
-    reach = np.cumsum(np.broadcast_to(window.area, member.shape)[np.divmod(pixel, member.shape[1])])
-    return pixel[np.minimum(np.searchsorted(reach, position, side="right"), len(pixel) - 1)]
+    member = member if window.inside is None else member & window.inside
+    weight = window.area if by_area else np.ones((len(member), 1))
+    if weight.shape[1] == 1:
+        size = np.bitwise_count(np.packbits(member, axis=1)).sum(axis=1) * weight[:, 0]
+    else:
+        size = (member * weight).sum(axis=1)
+    # Only the rows that hold a drawn pixel are listed.
+    start = np.cumsum(size) - size
+    row = np.flatnonzero(size)[np.searchsorted(start[size > 0], position, side="right") - 1]
+    rows, which = np.unique(row, return_inverse=True)
+    down, column = np.nonzero(member[rows])
+    reach = np.append(0.0, np.cumsum(np.broadcast_to(weight, member.shape)[rows[down], column]))
+    first, last = (np.searchsorted(down, which, side=side) for side in ("left", "right"))
+    found = np.searchsorted(reach, reach[first] + (position - start[row]), side="right") - 1
+    return row * member.shape[1] + column[found.clip(first, last - 1)]
 
 
 def list_units(
-    shared: tuple[Layout, int, Ints | None], extents: Sequence[Extent]
+    shared: tuple[Scan, tuple[int, Ints | None]], extents: Sequence[Extent]
 ) -> list[tuple[Units, Ints, tuple[str, ...] | None]]:
     """The units of a stage inside the given parents, or inside any."""
-    layout, depth, parents = shared
-    found = []
-    for _, window in windows(layout, extents, together=parents is None):
+    scan, (depth, parents) = shared
+    layout, found = scan.layout, []
+    for _, window in scan.windows(extents, dense=parents is None):
         units, code, names = listed(window, depth)
         if parents is not None:
             wanted = np.isin(layout.unit_of(max(depth - 1, 0), *np.divmod(units.id, layout.grid.width)), parents)
@@ -192,12 +228,12 @@ def list_units(
 
 
 def look_up(
-    shared: tuple[Layout, str | None, Kind], pixels: Sequence[tuple[Ints, Ints]]
+    shared: tuple[Scan, tuple[str | None, Kind]], pixels: Sequence[tuple[Ints, Ints]]
 ) -> list[tuple[int, Any, Counter[tuple[str, int]]]]:
-    """A variable at groups of pixels; without one, whether they are in the frame. Groups off the region give nothing."""
-    layout, name, kind = shared
+    """A variable at groups of pixels; without one, whether they are in the frame. Those off the region give none."""
+    scan, (name, kind) = shared
     found = []
-    for number, window in windows(layout, [layout.enclosing(*group) for group in pixels], together=False):
+    for number, window in scan.windows([scan.layout.enclosing(*group) for group in pixels], dense=False):
         index = (pixels[number][0] - window.extent.top, pixels[number][1] - window.extent.left)
         if name is not None:
             value = window.get(name, kind)[index]

@@ -9,7 +9,7 @@ from surveyspec.frames.classes import Classes, joined
 from surveyspec.frames.frame import Sketch
 from surveyspec.frames.grid import Extent
 from surveyspec.frames.layout import Layout
-from surveyspec.stats.arrays import Floats
+from surveyspec.stats.arrays import Floats, Ints
 from surveyspec.stats.designs.base import Units
 from surveyspec.stats.designs.one_per_stratum import OnePerStratum
 
@@ -26,7 +26,7 @@ def rings(shape: Any) -> list[Floats]:
     return [shapely.get_coordinates(ring) for ring in shapely.get_rings(shapely.get_parts(simple))[:MOST_SHAPES]]
 
 
-def of_raster(layout: Layout, selected: Units | None) -> Sketch:
+def of_raster(layout: Layout, run: scan.Run, selected: Units | None) -> Sketch:
     grid, step = layout.grid, layout.steps[0]
 
     def placed(points: Any) -> Floats:
@@ -48,7 +48,7 @@ def of_raster(layout: Layout, selected: Units | None) -> Sketch:
         units = [ring(Extent(0, 0, *step.shape).shifted(*corner)) for corner in corners]
     return Sketch(
         grid.crs,
-        _image(layout, reach),
+        _image(layout, run, reach),
         ring(reach)[[0, 1, 3]],
         [ring(reach)] if layout.region is None else [placed(points) for points in rings(layout.region.shape)],
         blocks if len(blocks) <= 200 else [],
@@ -56,7 +56,7 @@ def of_raster(layout: Layout, selected: Units | None) -> Sketch:
     )
 
 
-def _image(layout: Layout, reach: Extent) -> Classes | None:
+def _image(layout: Layout, run: scan.Run, reach: Extent) -> Classes | None:
     """The strata, or else the first mapped classes, or else the frame itself, at every so many pixels."""
     if reach.shape[0] * reach.shape[1] > _MOST_PIXELS:
         return None
@@ -65,18 +65,26 @@ def _image(layout: Layout, reach: Extent) -> Classes | None:
     ]
     name = layout.steps[0].by or next(iter(classed), None)
     stride = -(-max(reach.shape) // _IMAGE_SIDE)
-    row, column = np.mgrid[reach.top : reach.bottom : stride, reach.left : reach.right : stride]
-    tile = layout.tile_of(row, column)
-    parts, places = [], []
-    for slab in layout.slabs():
-        for number, window in scan.windows(layout, [layout.tile(number) for number in slab], together=True):
-            here = np.flatnonzero(tile == slab[number])
-            index = (row.flat[here] - window.extent.top, column.flat[here] - window.extent.left)
-            classes = window.get(name, "classes")[index] if name else Classes.of(0 * here, ["frame"])
-            inside = True if window.inside is None else window.inside[index]
-            parts.append(Classes.of(np.where(inside, classes.index(), -1), classes.labels))
-            places.append(here)
+    shape = tuple(-(-side // stride) for side in reach.shape)
+    slabs = run(_thinned, (name, stride), layout.slabs(narrow=True), "Sketching the map")
+    places, parts = zip(*(part for slab in slabs for part in slab), strict=True)
     whole = joined(parts, layout.definitions[name].labels if name else None)
-    image = np.full(row.size, -1)
-    image[np.concatenate(places)] = whole.codes
-    return Classes(image.reshape(row.shape), {n: whole.names[n] for n in np.unique(image).tolist() if n >= 0})
+    image = np.full(shape, -1)
+    image[tuple(np.concatenate(places, axis=1))] = whole.codes
+    return Classes(image, {n: whole.names[n] for n in np.unique(image).tolist() if n >= 0})
+
+
+def _thinned(shared: tuple[scan.Scan, tuple[str | None, int]], extents: list[Extent]) -> list[tuple[Ints, Classes]]:
+    """The image's rows and columns in each window, and the classes there."""
+    (source, (name, stride)), found = shared, []
+    reach = source.layout.reach
+    for _, window in source.windows(extents, dense=True):
+        top, left, bottom, right = (
+            -(-edge // stride) for edge in window.extent.cut_to(reach).shifted(-reach.top, -reach.left)
+        )
+        place = np.mgrid[top:bottom, left:right].reshape(2, -1)
+        index = (place[0] * stride + reach.top - window.extent.top, place[1] * stride + reach.left - window.extent.left)
+        classes = window.get(name, "classes")[index] if name else Classes.of(0 * place[0], ["frame"])
+        inside = True if window.inside is None else window.inside[index]
+        found.append((place, Classes.of(np.where(inside, classes.index(), -1), classes.labels)))
+    return found

@@ -1,9 +1,11 @@
 """The first stage of a raster frame, listed by tile: only the tiles that hold a drawn unit are read again."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from surveyspec.frames import scan
 from surveyspec.frames.frame import CountedStrata
@@ -12,22 +14,21 @@ from surveyspec.frames.listed import all_units
 from surveyspec.stats import streams
 from surveyspec.stats.arrays import Floats, Ints, Keys, grouped
 from surveyspec.stats.designs.base import Listing, Strata, Units
-from surveyspec.tasks import Runner
+
+Tiles = Mapping[scan.Stratum, NDArray[Any]]  # each stratum's entries, in the order of the tiles
+
+
+def by_stratum(counted: scan.Counted) -> Tiles:
+    entries, names = np.concatenate(counted.entries), list(counted.strata)
+    entries = entries[np.lexsort((entries["tile"], entries["stratum"]))]
+    parts = np.split(entries, np.flatnonzero(np.diff(entries["stratum"])) + 1)
+    return {names[part["stratum"][0]]: part for part in parts}
 
 
 class TileIndex(Listing):
-    def __init__(
-        self,
-        layout: Layout,
-        runner: Runner,
-        counted: CountedStrata,
-        entries: Sequence[tuple[int, scan.Stratum, int, float]],
-    ) -> None:
-        self._layout, self._runner, self._counted = layout, runner, counted
+    def __init__(self, layout: Layout, run: scan.Run, counted: CountedStrata, tiles: Tiles) -> None:
+        self._layout, self._run, self._counted, self._tiles = layout, run, counted, tiles
         self.labels, self.by_area = counted.labels, counted.by_area
-        self._tiles: dict[scan.Stratum, list[tuple[int, int, float]]] = defaultdict(list)
-        for tile, stratum, count, area in entries:
-            self._tiles[stratum].append((tile, count, area))
 
     def strata(self, parents: Ints) -> Strata:
         return self._counted.strata(parents)
@@ -44,8 +45,10 @@ class TileIndex(Listing):
         for members in grouped(handle):
             code = int(self._counted.table.code[handle[members[0]]])
             stratum: scan.Stratum = code if code in self._tiles else self.labels[code]
-            tile, count, area = np.array(self._tiles[stratum]).T
-            size = area if by_area else count
+            tile, size = (
+                self._tiles[stratum]["tile"],
+                self._tiles[stratum]["area" if by_area else "count"].astype(float),
+            )
             start = np.cumsum(size) - size
             entry = np.searchsorted(start, position[members], side="right") - 1
             for same in grouped(entry):
@@ -56,7 +59,7 @@ class TileIndex(Listing):
         tasks = [
             [(tile, wanted[tile]) for tile in tiles[slab].tolist()] for slab in grouped(self._layout.slab_of(tiles))
         ]
-        results = self._runner.map(scan.pick, (self._layout, by_area), tasks, "Finding the drawn units")
+        results = self._run(scan.pick, by_area, tasks, "Finding the drawn units")
         found = [
             (draws[tile, stratum], units)
             for task, result in zip(tasks, results, strict=True)

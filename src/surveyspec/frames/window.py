@@ -1,22 +1,23 @@
 """One window of a raster frame: which pixels belong to it, their variables, and their units."""
 
 from collections import Counter
-from collections.abc import Mapping
-from functools import cached_property
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from surveyspec import limits, text
 from surveyspec.errors import InputError
 from surveyspec.frames import legends
-from surveyspec.frames.bands import Band, Pixels, Reader
+from surveyspec.frames.bands import Band, Pixels
 from surveyspec.frames.classes import Classes, Shares, Value
-from surveyspec.frames.counting import count_rows, dilated
+from surveyspec.frames.counting import Counts, count_codes, dilated, narrowed
 from surveyspec.frames.definitions import Definition, Kind
 from surveyspec.frames.grid import Extent
 from surveyspec.frames.layout import Layout
 from surveyspec.frames.outlines import Runs
+from surveyspec.frames.reader import Reader
 from surveyspec.frames.values import Values
 from surveyspec.stats.arrays import Bools, Floats, Ints, divide
 from surveyspec.stats.designs.base import Units
@@ -28,50 +29,39 @@ class Window:
     def __init__(
         self, layout: Layout, reader: Reader, extent: Extent, region: Runs | None, layers: Mapping[str, Runs]
     ) -> None:
-        """`region` and `layers` reach at least as far as the halo."""
+        """`region` is cut to the extent with its halo, and `layers` reach at least as far."""
         self.layout, self.extent, self._reader, self._layers = layout, extent, reader, layers
-        self._padded = extent.grown(layout.halo).cut_to(layout.grid.extent)
+        self._padded = layout.padded(extent)
         self._core = extent.within(self._padded)
-        self._region = None if region is None else region.cut_to(self._padded)
         self._pixels: dict[Band, Pixels] = {}
         self._values = Values(layout.definitions, self._padded.shape, self._source)
+        self._made: dict[str, Any] = {}
         self.strays: Counter[tuple[str, int]] = Counter()  # pixels whose codes the legends lack
+
+        whole = region is None or region.pixels == self._padded.shape[0] * self._padded.shape[1]
+        self._inside = None if region is None or whole else region.painted(self._padded, True, False)
+        self.region_pixels = self.count(None) if region is None else region.cut_to(extent).pixels
+        if layout.mask and (missing := layout.mask.missing(self._read(layout.mask))) is not None:
+            self._inside = ~missing if self._inside is None else self._inside & ~missing
+        # Pixels in the region that the frame's raster has data for; None if all are.
+        self.inside: Bools | None = None if self._inside is None else self._inside[self._core]
 
     def close(self) -> None:
         """Free the arrays now: the window and its values refer to each other, and would wait for the collector."""
         del self._values
 
+    def _once(self, key: str, make: Callable[[], Any]) -> Any:
+        """Not `cached_property`, which in Python 3.11 lets only one thread work at a time."""
+        if key not in self._made:
+            self._made[key] = make()
+        return self._made[key]
+
     @property
-    def off_region(self) -> bool:
-        return self._region is not None and not len(self._region.row)
-
-    @cached_property
-    def in_region(self) -> Bools | None:
-        height, width = self._padded.shape
-        if self._region is None or self._region.pixels == height * width:
-            return None
-        return self._region.painted(self._padded, True, False)
-
-    @cached_property
-    def _inside(self) -> Bools | None:
-        mask = self.layout.mask
-        missing = None if mask is None else mask.missing(self._read(mask))
-        if missing is None:
-            return self.in_region
-        return ~missing if self.in_region is None else self.in_region & ~missing
-
-    @cached_property
-    def inside(self) -> Bools | None:
-        """Pixels in the region that the frame's raster has data for; None if all are."""
-        return None if self._inside is None else self._inside[self._core]
-
-    @cached_property
-    def region_pixels(self) -> int:
-        return self.count(None if self.in_region is None else self.in_region[self._core])
-
-    @cached_property
     def valid(self) -> Bools | None:
-        """Those of them that lie in a stratum at every stage, and so can be drawn."""
+        """The pixels inside that lie in a stratum at every stage, and so can be drawn."""
+        return self._once("valid", self._in_strata)
+
+    def _in_strata(self) -> Bools | None:
         valid = self.inside
         for step in self.layout.steps:
             if step.by and sum(int(rows.sum()) for rows in self.counts(step.by, valid).values()) < self.count(valid):
@@ -79,10 +69,10 @@ class Window:
                 valid = known if valid is None else valid & known
         return valid
 
-    @cached_property
+    @property
     def area(self) -> Floats:
         """Hectares in each pixel, in a shape that broadcasts."""
-        return self.layout.grid.areas.over(self.extent)
+        return self._once("area", lambda: self.layout.grid.areas.over(self.extent))
 
     def count(self, mask: Bools | None) -> int:
         return self.extent.shape[0] * self.extent.shape[1] if mask is None else int(np.count_nonzero(mask))
@@ -96,12 +86,19 @@ class Window:
         value = self._values.get(name, kind)
         return value if self._padded == self.extent else value[self._core]
 
-    def counts(self, name: str, valid: Bools | None) -> dict[int, Ints]:
-        """A variable's valid pixels by code and row."""
+    def counts(self, name: str, valid: Bools | None) -> Counts:
+        """The valid pixels of each code that stands for a class."""
         classes = self._values.classes(name)
-        if classes.counts is not None and valid is self.inside:
+        if valid is not self.inside:
+            return self._counted(classes, valid)
+        if classes.counts is not None:
             return classes.counts
-        return count_rows(classes.codes[self._core], list(classes.names), valid)
+        return self._once(f"counts of {name}", lambda: self._counted(classes, valid))
+
+    def _counted(self, classes: Classes, valid: Bools | None) -> Counts:
+        codes = classes.codes[self._core]
+        counts = count_codes(codes if codes.itemsize <= 2 else narrowed(codes), valid, codes.size) or {}
+        return {code: rows for code, rows in counts.items() if code in classes.names}
 
     def units(self, depth: int) -> tuple[Units, Ints]:
         """The stage's units that hold a valid pixel, in reading order, and the first valid pixel of each."""
@@ -130,6 +127,8 @@ class Window:
             grid, padded, offset = self.layout.grid, self._padded, self.layout.offsets[band]
             if offset is not None:
                 self._pixels[band] = self._reader.window(band, offset, padded)
+            elif parallel := band.grid.under(grid, padded):
+                self._pixels[band] = self._reader.at_crossings(band, *parallel)
             else:
                 row, column = np.mgrid[padded.top : padded.bottom, padded.left : padded.right]
                 self._pixels[band] = self._reader.at(band, *grid.centre(row, column), grid.crs)
@@ -153,23 +152,40 @@ class Window:
             values = band.numbers(pixels, definition.model)
             return values if self._inside is None else np.where(self._inside, values, np.nan)
         codes, absent = pixels
+        no_code = band.nodata
         if codes.dtype.kind == "f" or (absent is not None and absent.any() and band != self.layout.mask):
-            codes = legends.as_codes(self._values.numbers(definition.name), definition, band.name)
-        ignored = {legends.NO_CODE, band.nodata}
-        seen = self.layout.codes_seen.setdefault(definition.name, set())
-        counts = count_rows(codes[self._core], list(seen), self.inside)
-        if sum(int(rows.sum()) for rows in counts.values()) < self.count(self.inside):
-            seen.update(np.unique(codes if self._inside is None else codes[self._inside]).tolist())
-            if len(seen) > limits.CLASSES * (10 if definition.labels else 1):
-                raise legends.too_many_classes(definition, band.name)
-            counts = count_rows(codes[self._core], list(seen), self.inside)
-        counts = {code: rows for code, rows in counts.items() if code not in ignored}
+            codes, no_code = self._whole_numbers(definition, pixels)
+        counts = count_codes(codes[self._core], self.inside, limits.CLASSES * (10 if definition.labels else 1))
+        if counts is None:
+            raise legends.too_many_classes(definition, band.name)
+        counts = {code: rows for code, rows in counts.items() if code != no_code}
         if definition.labels is None:
-            return Classes(codes, {code: str(code) for code in counts}, counts)
+            present = sorted({*counts, *self._in_halo(codes)} - {no_code})
+            return Classes(codes, {code: str(code) for code in present}, counts)
         legend = legends.numbered(definition)
         for code in counts.keys() - legend.keys():
             self.strays[definition.name, code] += int(counts.pop(code).sum())
         return Classes(codes, legend, counts)
+
+    def _whole_numbers(self, definition: Definition, pixels: Pixels) -> tuple[NDArray[Any], int]:
+        """A band's values as codes, and the one that stands for no data. Most fit 16 bits, which count faster."""
+        band, no_code = self.layout.bands[definition.name], np.iinfo(np.int16).min
+        with np.errstate(invalid="ignore"):
+            codes = pixels.values.astype(np.int16)
+        fits = (codes == pixels.values) & (codes != no_code)
+        if (missing := band.missing(pixels)) is not None:
+            codes[missing], fits = no_code, fits | missing
+        if fits.all():
+            return codes, no_code
+        return legends.as_codes(self._values.numbers(definition.name), definition, band.name), legends.NO_CODE
+
+    def _in_halo(self, codes: NDArray[Any]) -> list[int]:
+        """A buffer may grow from a class that lies only outside the extent."""
+        if self._padded == self.extent:
+            return []
+        rows, columns = self._core
+        sides = [codes[: rows.start], codes[rows.stop :], codes[rows, : columns.start], codes[rows, columns.stop :]]
+        return np.unique(np.concatenate([side.ravel() for side in sides])).tolist()
 
     def _vector(self, definition: Definition, kind: Kind) -> Value:
         if isinstance(values := self.layout.layers[definition.name].values[kind], InputError):
@@ -185,19 +201,17 @@ class Window:
         assert buffer is not None
         source, names = self._values.classes(buffer.of), legends.spellings(self.layout.definitions[buffer.of])
         around, into = (names.get(text.key(label or ""), label) for label in (buffer.around, buffer.into))
-        if not names and self.layout.definitions[buffer.of].source == "raster" and str(around).lstrip("-").isdigit():
-            seeds = source.codes == int(str(around))  # the code may lie only in the halo, where none were listed
-        else:
-            seeds = source.holds(str(around))
+        seeds = source.holds(str(around))
         near = dilated(seeds if self._inside is None else seeds & self._inside, self.layout.reaches[definition.name])
         near &= source.holds(into) if into else ~seeds & ~source.missing
         # Stay in the raster's own small type if it has a code to spare.
-        spare = next(code for code in range(1, len(source.names) + 3) if code not in source.names)
+        spare = next(code for code in range(len(source.names) + 1) if code not in source.names)
         if spare > 127 or (source.codes == spare).any():
-            source, spare = Classes.of(source.index(), source.labels), len(source.labels)
-        codes = source.codes + near * (source.codes.dtype.type(spare) - source.codes)
-        names_now = {**source.names, spare: buffer.name}
-        return Classes(codes, names_now, count_rows(codes[self._core], list(names_now), self.inside))
+            source, spare = Classes.of(narrowed(source.index()), source.labels), len(source.labels)
+        codes = source.codes.dtype.type(spare) - source.codes
+        codes *= near.view(np.uint8) if codes.dtype == np.uint8 else near
+        codes += source.codes
+        return Classes(codes, {**source.names, spare: buffer.name})
 
     def _summary(self, definition: Definition) -> Value:
         """A summary over each unit's pixels in the frame, given to all of them. A missing pixel makes it missing."""
