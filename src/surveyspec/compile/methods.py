@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from surveyspec import text
 from surveyspec.compile.graph import POST_STRATA_VARIANCES, Measured, Method, Node
+from surveyspec.compile.plan import SamplingPlan
 from surveyspec.compile.problems import Problems
 from surveyspec.compile.units import Powers
 from surveyspec.compile.variables import Variables
@@ -191,11 +192,7 @@ class Methods:
         name = asked or node.method.model.interval
         if name != "score":
             return name
-        plan, step = self._plan, self._plan.stages[0]
-        counts = len(plan.steps) == 1 and not step.design.spreads and step.stage.kind != "block"
-        counts = counts and (plan.frame, plan.dimension) != ("table", "ha")
-        weighted = node.method.type == "horvitz-thompson" or (node.method.by is not None and not step.by)
-        if node.kind == "area" and not (node.domain or node.where) and counts and weighted:
+        if score_applies(self._plan, node):
             return name
         own = node.model.estimator
         if asked or (own and own.interval == "score") or (node.kind == "area" and not (node.domain or node.where)):
@@ -204,3 +201,11 @@ class Methods:
             )
             raise self._refuse(place, cause, "Use `normal` or `t`.")
         return "normal"
+
+
+def score_applies(plan: SamplingPlan, node: Node) -> bool:
+    step = plan.stages[0]
+    counts = len(plan.steps) == 1 and not step.design.spreads and step.stage.kind != "block"
+    counts = counts and (plan.frame, plan.dimension) != ("table", "ha")
+    weighted = node.method.type == "horvitz-thompson" or (node.method.by is not None and not step.by)
+    return node.kind == "area" and not (node.domain or node.where) and counts and weighted

@@ -1,6 +1,7 @@
 """Every figure that follows from the observations. `verify` recomputes all of it."""
 
-from typing import Literal
+import math
+from typing import Any, Literal
 
 from pydantic import Field
 
@@ -17,6 +18,11 @@ Measure = Literal[
     "users_accuracy",
     "producers_accuracy",
 ]
+
+
+def finite(value: float) -> float | None:
+    """A figure as it is stored: None where it is undefined."""
+    return float(value) + 0.0 if math.isfinite(value) else None
 
 
 class Row(Record):
@@ -54,6 +60,10 @@ class Row(Record):
     """The standard error under Horvitz–Thompson, where auxiliary data were used instead."""
     efficiency: float | None = None
     """The variance under Horvitz–Thompson over this one: how many times the sample that it would have needed."""
+
+    @property
+    def is_share(self) -> bool:
+        return self.measure == "proportion" or self.measure.endswith("accuracy") or self.unit == "fraction"
 
     @property
     def label(self) -> str:
@@ -207,3 +217,8 @@ class Analysis(Record):
     """For each estimate after deduction."""
     fits: list[Fit]
     """For each regression of a numeric variable."""
+
+    def table(self) -> dict[str, list[Any]]:
+        """The columns of estimates.csv."""
+        names = ("name", "measure", "class_", "domain", "estimate", "se", "lower", "upper", "unit", "confidence")
+        return {name.rstrip("_"): [getattr(row, name) for row in self.estimates] for name in names}

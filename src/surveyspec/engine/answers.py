@@ -126,4 +126,6 @@ class Answers:
         ranges = self._ranges(spot, _as_table(value)[:, given], len(spots))
         agreeing = int((ranges == 0).sum())
         gap = float(ranges.mean()) if isinstance(value, np.ndarray) else None
-        return Agreement(variable=name, units=len(spots), agreeing=agreeing, share=agreeing / len(spots), mean_range=gap)
+        return Agreement(
+            variable=name, units=len(spots), agreeing=agreeing, share=agreeing / len(spots), mean_range=gap
+        )

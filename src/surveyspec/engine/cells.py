@@ -136,7 +136,9 @@ def _numeric(domain: Domain, measured: Measured) -> Total:
             lambda: setting.known(setting.node.domain, proxy.name).get(text.key(domain.label), 0.0) * proxy.scale,
         )
 
-    return Total(domain, words, lambda: domain.cut(setting.numbers(measured)), proxy and partial(with_total, proxy))
+    return Total(
+        domain, words, lambda: domain.cut(setting.numbers(measured)), partial(with_total, proxy) if proxy else None
+    )
 
 
 def _size(domain: Domain, measured: Measured | None = None) -> Total | float:
@@ -182,7 +184,8 @@ def _areas(domain: Domain) -> Iterator[Cell]:
 
     for label in class_labels(setting):
         words = f"1 where '{name}' is '{label}'"
-        total = Total(domain, words, partial(categories.share, label), proxy and partial(mapped, proxy.name, label))
+        stand_in = partial(mapped, proxy.name, label) if proxy else None
+        total = Total(domain, words, partial(categories.share, label), stand_in)
         if node.unit:
             yield Cell("area", label, node.unit, total, HECTARES[node.unit])
         yield Cell("proportion", label, "", total, size)

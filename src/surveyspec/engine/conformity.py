@@ -141,14 +141,17 @@ class Conformity:
         else:
             design = for_strata(self.field, self.step, design, strata, selection.labels)
             assert isinstance(design, Stratified)
-            found, wanted = count, design.sizes(strata, selection.labels, selection.parents, selection.by_area)
+            found = count.astype(float)
+            wanted = design.sizes(strata, selection.labels, selection.parents, selection.by_area)
         if not (differs := found != wanted).any():
             return ""
         where = self._in_strata(differs) if len(found) == len(count) else ""
         if not self._top:
             where += f" in {text.counted(int(differs.sum()), 'place')}"
         have, want = (int(number[differs].sum()) for number in (found, wanted))
-        return f"At the stage '{self.step.name}', {self.file} lists {have:,} units{where}, where the design has {want:,}."
+        return (
+            f"At the stage '{self.step.name}', {self.file} lists {have:,} units{where}, where the design has {want:,}."
+        )
 
 
 def check_strata(field: Field, step: Step, selection: Selection, level: Level, after: str = "") -> None:

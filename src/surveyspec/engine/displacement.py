@@ -32,7 +32,7 @@ def displaced(responses: Responses, places: Points | None, unit_hectares: float)
         far = ~(np.hypot(east, sums(unit, lat - own_lat, len(units))) / count * _METRES_PER_DEGREE <= reach)
         if far.mean() > 0.5:
             cause = (
-                f"{text.counted(int(far.sum()), 'unit was', 'units were')} answered more than {reach:,.0f} m from where "
+                f"{text.counted(int(far.sum()), 'unit was', 'units were')} answered over {reach:,.0f} m from where "
                 f"the sample has them ({sheet.table.at(far[unit])})."
             )
             fix = (

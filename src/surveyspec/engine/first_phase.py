@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import compress
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from surveyspec.engine.draw import weigh
 from surveyspec.engine.fieldwork import Field
 from surveyspec.engine.responses import Responses, Roster
 from surveyspec.engine.results import ResponseSummary
+from surveyspec.engine.roll import Roll, shuffle_keys
 from surveyspec.engine.rows import Rows
 from surveyspec.errors import refuse
 from surveyspec.files import collect_earth
@@ -56,7 +58,9 @@ class FirstPhase:
             return self.table.table.at(units[self.drawn.ancestors[depth]][: len(self.table.ids)])
 
         step, design = self.field.plan.stages[depth], self.field.frame.designs[depth]
-        return Conformity(self.field, step, design, self.selections[depth], self.table.table.name, at, self.located.placed)
+        return Conformity(
+            self.field, step, design, self.selections[depth], self.table.table.name, at, self.located.placed
+        )
 
     @property
     def stratum(self) -> Ints:
@@ -70,10 +74,19 @@ class FirstPhase:
         unused = samples.other_stratum(self.field, self.table, self.stratum, self.selections[0].labels)
         return self.located.misplaced.tolist() + unused
 
+    def roll(self) -> Roll:
+        """Of a sample drawn elsewhere, shuffled."""
+        ids, points = self.table.ids, self.table.points
+        rows = np.argsort(shuffle_keys(0, "declared", self.table.keys))
+        named, places = [ids[n] for n in rows.tolist()], None if points is None else points[rows]
+        return Roll.of(self.field, self.selections, self.drawn, rows, named, places)
+
     def name_rows(self, rows: Bools) -> str:
         rows = rows[: len(self.table.ids)]
-        names = text.quoted(self.table.ids[n] for n in np.flatnonzero(rows))
-        return f"{'unit' if rows.sum() == 1 else 'units'} {names} ({self.table.table.name}, {self.table.table.at(rows)})"
+        names = text.quoted(compress(self.table.ids, rows))
+        return (
+            f"{'unit' if rows.sum() == 1 else 'units'} {names} ({self.table.table.name}, {self.table.table.at(rows)})"
+        )
 
     def roster(self, asked: Bools) -> Roster:
         table, declared = self.table, 1 in self.field.plan.samples
@@ -102,7 +115,9 @@ class FirstPhase:
         if responses is None:
             return Returns(None, np.ones(rows.count, dtype=bool))
         summary = responses.summary({name: lacking[: len(self.table.ids)] for name, lacking in empty.items()})
-        return Returns(summary, ~self.inside | (asked & ~np.any([np.zeros_like(asked), *empty.values()], axis=0)), moved)
+        return Returns(
+            summary, ~self.inside | (asked & ~np.any([np.zeros_like(asked), *empty.values()], axis=0)), moved
+        )
 
     @cached_property
     def responding(self) -> Sample:
@@ -113,7 +128,9 @@ class FirstPhase:
         check_strata(self.field, plan.stages[0], self.selections[0], sample.stages[0], " with an answer")
         for step, level, unit in list(zip(plan.stages, self.drawn.stages, self.drawn.ancestors, strict=True))[1:]:
             answered = sums(level.group[unit], kept, level.groups) > 0
-            stranded = ~answered[level.group[unit]] & (sums(level.parent[unit], kept, level.parents) > 0)[level.parent[unit]]
+            stranded = (
+                ~answered[level.group[unit]] & (sums(level.parent[unit], kept, level.parents) > 0)[level.parent[unit]]
+            )
             if stranded.any():
                 cause = f"No {step.name} of one stratum has an answer, so its weight cannot pass on: "
                 raise refuse(f"{cause}{self.name_rows(stranded)}.", "Get an answer for one of them.")
@@ -155,7 +172,10 @@ class FirstPhase:
         found = table.labels(column)
         position = self.field.patches.identity.positions(found.keys)
         if (position < 0).any():
-            names, rows = text.quoted(found.texts[n] for n in np.flatnonzero(position < 0)), np.append(position < 0, False)
+            names, rows = (
+                text.quoted(compress(found.texts, position < 0)),
+                np.append(position < 0, False),
+            )
             cause = f"'{column}' names patches that '{self.field.patches.table.name}' lacks: {names}"
             fix = "Add the patches there, or leave the cell empty where a point hit none."
             raise refuse(f"{cause} ({table.at(rows[found.codes])}).", fix, table.name)

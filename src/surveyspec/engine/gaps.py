@@ -13,7 +13,9 @@ from surveyspec.spec.formula import Operation, Reference, Text, walk
 from surveyspec.stats.arrays import Bools
 
 
-def _needs(compiled: Compiled, phase: int, values: Values, asked: Bools, hit: Bools) -> Iterator[tuple[str, Kind, Bools]]:
+def _needs(
+    compiled: Compiled, phase: int, values: Values, asked: Bools, hit: Bools
+) -> Iterator[tuple[str, Kind, Bools]]:
     """Each variable that is first known in this phase, and the rows at which it is needed."""
     definitions, second = compiled.definitions, compiled.plan.second
     kinds: dict[str, Kind] = dict(compiled.graph.uses)
@@ -23,7 +25,13 @@ def _needs(compiled: Compiled, phase: int, values: Values, asked: Bools, hit: Bo
         if node.where and definitions[node.where].phase <= phase:
             inside = rows & (np.nan_to_num(values.numbers(node.where)) != 0)
         own = (*node.variables, node.domain)
-        others = (node.where, method.by, *method.predictors, *method.candidates, *(p.name for p in method.proxies.values()))
+        others = (
+            node.where,
+            method.by,
+            *method.predictors,
+            *method.candidates,
+            *(p.name for p in method.proxies.values()),
+        )
         for names, where in ((own, inside), (others if node.variables else (), rows)):
             for name in filter(None, names):
                 # What only a visit uses is needed only where there was one, unless the first phase gives its total.

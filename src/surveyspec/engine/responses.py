@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import compress
 
 import numpy as np
 
@@ -57,7 +58,9 @@ class Responses:
         self.model, self.place = field.plan.responses[phase]
         self.stage = (field.plan.steps[-1] if phase == 2 else field.plan.stages[-1]).name
         definitions = field.compiled.definitions.values()
-        self._columns = [variable for variable in definitions if (variable.answered, variable.source) == (phase, "column")]
+        self._columns = [
+            variable for variable in definitions if (variable.answered, variable.source) == (phase, "column")
+        ]
         self._reason = np.full(len(roster.asked), "not returned", dtype=object)
         self.sheets = [self._sheet(table, referee=False) for table in self._tables()]
         if self.model.referee:
@@ -128,7 +131,7 @@ class Responses:
             raise refuse(f"'{column}' is empty ({table.at(found.codes < 0)}).", "Give every row an id.", table.name)
         position = roster.identity.positions(found.keys)
         if (position < 0).any():
-            names = [found.texts[n] for n in np.flatnonzero(position < 0)]
+            names = list(compress(found.texts, position < 0))
             raise self._never_drawn(table, names, position[found.codes] < 0)
         return position[found.codes]
 
@@ -192,12 +195,12 @@ class Responses:
             reason[units & ~lost] = f"'{name}' is empty"
             lost |= units
         missing: dict[str, list[str]] = {}
-        for n in np.flatnonzero(lost):
+        for n in np.flatnonzero(lost).tolist():
             missing.setdefault(reason[n], []).append(ids[n])
         asked, count = int(self.roster.asked.sum()), int(lost.sum())
         if count and (self.model.nonresponse == "stop" or count == asked):
             reasons = "; ".join(f"{why}: {text.listed(names)}" for why, names in missing.items())
-            fix = "Get their answers, or write `nonresponse: drop` here to pass their weight to the rest of their stratum."
+            fix = "Get their answers, or write `nonresponse: drop` to pass their weight to the rest of their stratum."
             fix += " If an empty cell stands for a value, give the variable a `blank:`." * ("empty" in reasons)
             cause = f"{count:,} of {asked:,} units have no answer ({reasons})."
             raise self._field.compiled.document.refuse(self.place, cause, fix)

@@ -3,6 +3,8 @@
 from surveyspec import limits, text
 from surveyspec.engine.fieldwork import Field
 from surveyspec.errors import refuse
+from surveyspec.files.delimited import read_delimited
+from surveyspec.files.reading import Reading, settled
 from surveyspec.files.tables import Table
 from surveyspec.frames import legends
 from surveyspec.frames.frame import SampleTable
@@ -22,7 +24,7 @@ def id_column(field: Field, phase: int, table: Table) -> str | None:
     elif phase == 2 and 1 in plan.samples:
         usual.insert(0, plan.samples[1][0].id or "id")
     found = table.find(*usual, *ID_COLUMNS)
-    return found or (usual or ["id"])[0] if phase == 2 or frame.table else found
+    return (found or (usual or ["id"])[0]) if phase == 2 or frame.table else found
 
 
 def declared_table(field: Field, phase: int) -> Table:
@@ -30,6 +32,11 @@ def declared_table(field: Field, phase: int) -> Table:
     expected = [model.id or "id", model.x, model.y, model.stratum]
     expected += [variable.column for variable in field.compiled.definitions.values() if variable.source == "column"]
     return field.inputs.table(str(model.file), (*place, "file"), model, expected)
+
+
+def written_table(content: bytes, name: str) -> Table:
+    """A sample as `plan` wrote it, of which nothing need be guessed."""
+    return read_delimited(content, settled(Reading("utf-8", ",", ".", "none", header_row=1), name), name, ())
 
 
 def as_sample(field: Field, table: Table) -> SampleTable:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
+from itertools import compress
 
 import numpy as np
 
@@ -69,7 +70,7 @@ class Offer:
         else:
             strata = self.first.rows.values.classes(by)[self.row]
         if strata.missing.any():
-            names = text.quoted(self.ids[n] for n in np.flatnonzero(strata.missing))
+            names = text.quoted(compress(self.ids, strata.missing))
             fix = "Give every unit that the first phase found a stratum."
             raise self.field.compiled.document.refuse(definitions[by].place, f"'{by}' has no value at {names}.", fix)
         return strata
@@ -82,7 +83,8 @@ class Offer:
 class SecondPhase:
     def __init__(self, offer: Offer, drawn: Selection | None) -> None:
         """Without a selection that was `drawn` here, the spec declares one."""
-        self.offer, self._field, self._table = offer, offer.field, None
+        self.offer, self._field = offer, offer.field
+        self._table: Table | None = None
         self.mismatches: list[str] = []
         self.selection = self._declared() if drawn is None else drawn
         self.drawn = with_second(self._field, offer.first.responding, offer.found, self.selection)
@@ -120,7 +122,7 @@ class SecondPhase:
         found[offer.member] = np.arange(len(offer.member))
         chosen = found[offer.identity.positions(listed.keys)]
         if (chosen < 0).any():
-            names = text.quoted(listed.ids[n] for n in np.flatnonzero(chosen < 0))
+            names = text.quoted(compress(listed.ids, chosen < 0))
             cause = f"The second phase has units that the first never found: {names} ({table.at(chosen < 0)})."
             raise refuse(cause, "Check the ids. Units visited for other reasons are no part of the sample.", table.name)
         return chosen
@@ -145,7 +147,9 @@ class SecondPhase:
         first.rows.add_responses(2, responses, unit)
         moved = None if offer.patches else first.displaced(responses)
         asked = first.returns.kept & np.append(responses.answered, False)[unit]
-        empty = gaps.empty_answers(self._field.compiled, 2, first.rows.values, asked, first.rows.patch >= 0, first.name_rows)
+        empty = gaps.empty_answers(
+            self._field.compiled, 2, first.rows.values, asked, first.rows.patch >= 0, first.name_rows
+        )
         lacking = {name: np.isin(units, unit[rows]) for name, rows in empty.items()}
         answered = responses.answered & ~np.any([np.zeros(len(units), dtype=bool), *lacking.values()], axis=0)
         return Returns(responses.summary(lacking), answered[member], moved)

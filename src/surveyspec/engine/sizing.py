@@ -20,6 +20,7 @@ from surveyspec.stats.designs.stratified import Stratified
 from surveyspec.stats.intervals import normal_quantile
 
 Entry = TypeVar("Entry")
+Sized = TypeVar("Sized", bound=Design)
 
 
 @dataclass(frozen=True)
@@ -62,7 +63,7 @@ def for_every_stratum(
     return found
 
 
-def for_strata(field: Field, step: Step, design: Design, strata: Strata, labels: Sequence[str]) -> Design:
+def for_strata(field: Field, step: Step, design: Sized, strata: Strata, labels: Sequence[str]) -> Sized:
     """A design whose sizes and deviations go by the strata's own names. It must have a size by now."""
     if not isinstance(design, Stratified):
         return design
@@ -153,7 +154,6 @@ class FirstStage:
             )
         else:
             design = for_strata(self._field, self._step, design, strata, self._listing.labels)
-            assert isinstance(design, Stratified)
             size = design.sizes(strata, self._listing.labels, 1, self._listing.by_area)
             if design.n and design.given is None and size.sum() > design.n:
                 cause = f"{design.n:,} units are too few for {len(size)} strata with a minimum of {design.minimum}."
@@ -162,8 +162,7 @@ class FirstStage:
             raise refuse(self._place, f"The sample would have over {limits.SAMPLE_UNITS:,} units.", "Draw fewer.")
         return dict(zip(self.labels, size.tolist(), strict=True))
 
-    def _for_targets(self, design: Design) -> Ints:
-        assert isinstance(design, Stratified)
+    def _for_targets(self, design: Stratified) -> Ints:
         goals, count = self._targets()[0], self.strata.count
         lowest, most = np.minimum(max(design.minimum, 2), count), int(min(count.sum(), limits.SAMPLE_UNITS))
         if getattr(self._model, "allocation", None) or len(count) == 1:

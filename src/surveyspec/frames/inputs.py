@@ -59,6 +59,11 @@ class Inputs:
             entry.roles.append(str(place[0]))
         return entry
 
+    def exists(self, written: str) -> bool:
+        """False for a file that has yet to come, such as the labels before anyone has labelled."""
+        name = written.strip()
+        return written in self.given or is_remote(name) or os.path.lexists(self.folder / name.replace("\\", "/"))
+
     def table(self, written: str, place: Place, options: sources.Reading, expect: Sequence[str | None] = ()) -> Table:
         reading = Reading(**{key: getattr(options, key) for key in sources.Reading.model_fields})
         entry, names = self.find(written, place), [name for name in expect if name]

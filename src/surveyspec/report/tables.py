@@ -52,7 +52,8 @@ def by_estimate(rows: Sequence[Entry], printed: Sequence[int]) -> list[Table]:
 
 
 def matrices(entries: Sequence[Entry]) -> list[Matrix]:
-    laid, room = [], _MATRIX_CELLS
+    laid: list[Matrix] = []
+    room = _MATRIX_CELLS
     for entry in entries:
         size = len(entry["classes"]) + 1
         if size**2 > room or len(laid) == _MOST_MATRICES:

@@ -1,0 +1,3 @@
+from surveyspec.cli import main
+
+main()

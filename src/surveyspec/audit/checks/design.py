@@ -1,0 +1,102 @@
+"""Checks of the frame, and of the sample's place in it."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from surveyspec import text
+from surveyspec.audit.checks.review import Found, Review, amount
+from surveyspec.engine.estimable import post_strata_counts
+from surveyspec.frames.projections import TOLERATED_DISTORTION
+from surveyspec.stats.sample import Level
+
+_ENOUGH, _TOO_FEW = 20, 10
+
+
+def _counts(level: Level) -> dict[str, int]:
+    sampled = zip(level.labels, level.count, level.fraction, strict=True)
+    return {label: int(count) for label, count, fraction in sampled if count and fraction < 1}
+
+
+def few_units(review: Review) -> Found | None:
+    plan, groups = review.field.plan, {}
+    sample = review.intake.observations.sample if review.intake else review.first.drawn if review.first else None
+    groups[f"the stage '{plan.stages[0].name}'"] = review.sizes if sample is None else _counts(sample.stages[0])
+    if plan.second and sample and sample.phase:
+        groups[f"the stage '{plan.second.name}'"] = _counts(sample.phase.level)
+    post_strata = {
+        f"the post-strata of '{node.method.by}'": post_strata_counts(review.evaluation.setting(node))
+        for node in review.compiled.graph.nodes.values()
+        if review.evaluation and node.variables and node.method.by
+    }
+    parts, serious = [], False
+    for where, counts in (groups | post_strata).items():
+        if few := {label: count for label, count in counts.items() if count < _ENOUGH}:
+            serious |= where in post_strata or min(few.values()) < _TOO_FEW
+            each = (f"'{label}' has {count}" if label else f"there are {count}" for label, count in few.items())
+            parts.append(f"In {where}, {text.listed(each)} units.")
+    if not parts:
+        return None
+    evidence = f"{' '.join(parts)} A variance from fewer than {_ENOUGH} is itself uncertain."
+    return Found(
+        "warning" if serious else "note", evidence, "Sample more there, merge similar strata, or use `interval: t`."
+    )
+
+
+def _named(review: Review, rows: Sequence[int]) -> str:
+    assert review.first is not None
+    return review.first.name_rows(np.isin(np.arange(len(review.first.table.ids)), rows))
+
+
+def outside_frame(review: Review) -> Found | None:
+    if not review.first or not len(rows := review.first.located.outside):
+        return None
+    return Found(
+        "warning",
+        f"The frame does not hold {_named(review, rows.tolist())}. Their file's strata are used.",
+        "Check their coordinates, and that the frame's map is the one that the sample was drawn from.",
+    )
+
+
+def outside_stratum(review: Review) -> Found | None:
+    if not review.first or not (rows := review.first.misplaced):
+        return None
+    trusted = "file" if review.first.table.stratum else "map"
+    return Found(
+        "warning",
+        f"The map and the sample's file give different strata for {_named(review, rows)}. The {trusted}'s are used.",
+        "A unit belongs to the stratum that it was drawn in. Check that the map is the one that it was drawn from.",
+    )
+
+
+def frame_gaps(review: Review) -> Found | None:
+    census, parts = review.field.frame.census, []
+    left_out = census.unstratified / (census.size + census.unstratified)
+    if left_out > 1e-4:
+        parts.append(
+            f"{amount(census.unstratified)} {census.dimension} ({left_out:.2%}) of the frame are in no stratum."
+        )
+    if census.unmapped > 0.005:
+        parts.append(f"The map has no data for {census.unmapped:.1%} of the region.")
+    if not parts:
+        return None
+    evidence = f"{' '.join(parts)} No unit can be drawn there, and the estimates leave that part out."
+    return Found("warning", evidence, "Give that part a stratum of its own, or say in the report that it is left out.")
+
+
+def sizes_rescaled(review: Review) -> Found | None:
+    if review.field.plan.frame != "stated" or not (notes := review.field.frame.census.notes):
+        return None
+    return Found("note", " ".join(notes), "Give the sizes with more digits, or as pixel counts.")
+
+
+def distorting_projection(review: Review) -> Found | None:
+    if (distortion := review.field.frame.census.distortion) <= TOLERATED_DISTORTION / 2:
+        return None
+    done = (
+        "Ground areas are used instead, so sizes differ from those that GIS counts from the pixels."
+        if distortion > TOLERATED_DISTORTION
+        else f"That is within {TOLERATED_DISTORTION:.0%}, and is not corrected."
+    )
+    evidence = f"The map's projection misstates areas by up to {distortion:.1%}. {done}"
+    return Found("note", evidence, "Make the map in an equal-area projection, or in the local UTM zone.")

@@ -1,0 +1,124 @@
+"""Checks of the answers against the sample."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from surveyspec import text
+from surveyspec.audit.checks.review import Found, Review, amount, sentences
+from surveyspec.engine.intake import Intake
+from surveyspec.engine.stages import carried_out
+from surveyspec.frames.classes import Shares
+from surveyspec.frames.definitions import closure
+from surveyspec.stats.arrays import Floats
+
+
+def sample_differs(review: Review) -> Found | None:
+    parts = list(review.first.mismatches) if review.first else []
+    if review.intake:
+        parts += review.intake.second.mismatches if review.intake.second else []
+        for returns in review.intake.returns:
+            if returns.displaced:
+                parts.append(f"The answers for {text.quoted(returns.displaced)} were given at other places.")
+            if absent := returns.summary and returns.summary.missing.get("not returned"):
+                parts.append(f"The answers have no row for {text.counted(len(absent), 'unit')}: {text.quoted(absent)}.")
+    remedy = (
+        "Return every unit that was drawn, where it was drawn. A unit that is moved or swapped biases the estimates."
+    )
+    return Found("warning", " ".join(parts), remedy) if parts else None
+
+
+def not_locked(review: Review) -> Found | None:
+    returns = review.intake.returns if review.intake else []
+    loose = [own for n, own in enumerate(returns, 1) if n > review.locked and n not in review.field.plan.samples]
+    if not loose:
+        return None
+    blind = (
+        review.locked == 0
+        and 1 not in review.field.plan.samples
+        and any(own.summary and own.displaced is None for own in loose[:1])
+    )
+    evidence = "No lock holds the sample, so it was drawn anew from the spec and its maps."
+    evidence += " The answers carry no coordinates, so nothing shows that they belong to this sample." * blind
+    return Found("warning" if blind else "note", evidence, "Run `surveyspec plan`, and keep the lock with the spec.")
+
+
+def _weights(intake: Intake, phase: int) -> tuple[Floats, float]:
+    """Each answered row's weight as it was drawn, and the weight of the units that were lost in this phase."""
+    if phase == 1:
+        weight, kept = intake.first.drawn.weight, intake.first.returns.kept
+        return weight[kept], float(weight[~kept].sum())
+    assert intake.second and intake.second.drawn.phase and intake.observations.sample.phase
+    weight = intake.second.drawn.weight * intake.second.drawn.phase.weight
+    kept = intake.observations.sample.phase.visit >= 0
+    return weight * kept, float(weight[~kept].sum())
+
+
+def _bounds(review: Review, intake: Intake, phase: int) -> Iterator[tuple[float, str]]:
+    """Each row if the lost units all had the lowest value, or all the highest; and that range over the margin."""
+    weight, lost = _weights(intake, phase)
+    for figure, row in review.figures:
+        cell, node = figure.cell, figure.node
+        if cell is None or node.phase != phase or node.where or not isinstance(cell.bottom, float):
+            continue
+        values, setting = cell.top.values, cell.top.domain.setting
+        share = not node.measured or review.compiled.definitions[node.variables[0]].model.unit in ("fraction", "%")
+        extremes = (0.0, 1.0) if share else (values[weight > 0].min(), values[weight > 0].max())
+        size = weight.sum() + lost if node.on_patch or review.field.plan.hits_only else setting.size
+        low, high = (
+            (weight @ values + lost * extreme) / (weight.sum() + lost) * size * cell.scale / cell.bottom
+            for extreme in extremes
+        )
+        assuming = "" if share else ", if they lie within the range of the others"
+        words = (
+            f"Whatever they hold, the plain estimate of {row.label} would be {amount(low, row)} to {amount(high, row)}"
+        )
+        yield (high - low) / 2 / (row.margin or np.inf), f"{words}{assuming}."
+
+
+def non_response(review: Review) -> Found | None:
+    if (intake := review.intake) is None or all(returns.kept.all() for returns in intake.returns):
+        return None
+    parts, widest = [], 0.0
+    for stage in carried_out(intake):
+        if lacking := [own for own in stage.strata if own.responded < own.drawn]:
+            each = (
+                f"{own.drawn - own.responded} of {own.drawn}" + f" in '{own.label}'" * bool(own.label)
+                for own in lacking
+            )
+            parts.append(f"At the stage '{stage.name}' there is no answer for {text.listed(each)}.")
+    for phase, returns in enumerate(intake.returns, 1):
+        bounds = [] if returns.kept.all() else sorted(_bounds(review, intake, phase), key=lambda bound: -bound[0])
+        parts += [sentences([words for _, words in bounds])] * bool(bounds)
+        widest = max(widest, bounds[0][0] if bounds else 0.0 if returns.kept.all() else np.inf)
+    remedy = "Get the answers, from other imagery if need be. Dropping units assumes that they are like the rest."
+    return Found("warning" if widest > 0.25 else "note", " ".join(parts), remedy)
+
+
+def mixed_units(review: Review) -> Found | None:
+    """Shares of one unit, such as a plot export's, do not say which part of it is which."""
+    if review.intake is None:
+        return None
+    definitions, values, names = review.compiled.definitions, review.intake.observations.values, []
+    for node in review.compiled.graph.nodes.values():
+        mixed = 0
+        for name in filter(None, (*node.variables, node.domain, node.where)):
+            if name == node.where:
+                split = bool((np.minimum(np.abs(np.nan_to_num(values.numbers(name))), 1) % 1).any())
+            elif node.measured and name != node.domain:
+                # A mean over points is as mixed as a share.
+                answers = any(part.answered for part in closure(definitions, name))
+                split = answers and any(
+                    own.summary and "over its points" in own.summary.sentence for own in review.intake.returns
+                )
+            else:
+                split = isinstance(values.categories(name), Shares)
+            mixed += split and not (node.kind == "ratio" and name == node.variables[1])
+        names += [node.name] * (mixed > 1)
+    if not names:
+        return None
+    return Found(
+        "warning",
+        f"In {text.quoted(names)}, two variables each vary within a unit. They are taken to be independent there.",
+        "Combine them at each answer, with a `cross` or a `formula` among the response's variables.",
+    )

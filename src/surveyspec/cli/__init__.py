@@ -1,0 +1,61 @@
+"""The command line. Exit status: 0 for success, 1 when a verification or a strict check fails, 2 for refused input."""
+
+import io
+import sys
+from typing import Annotated
+
+import typer
+
+from surveyspec.cli import check, diff, explain, init, plan, run, simulate, verify
+from surveyspec.cli.common import say
+from surveyspec.errors import SurveyError
+
+app = typer.Typer(
+    help="Forest sample surveys as one YAML file: the sample, the estimates, and a report that can be checked.",
+    add_completion=False,
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+)
+for _command in (
+    init.init,
+    check.check,
+    plan.plan,
+    run.run,
+    explain.explain,
+    simulate.simulate,
+    verify.verify,
+    diff.diff,
+):
+    app.command()(_command)
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        from importlib import metadata
+
+        say(f"surveyspec {metadata.version('surveyspec')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", help="Show the version.", callback=_version, is_eager=True)
+    ] = False,
+) -> None:
+    pass
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")  # an old Windows console lacks many letters
+    try:
+        app(prog_name="surveyspec")
+    except SurveyError as error:
+        say(str(error), error=True)
+        sys.exit(2)
+    except MemoryError:
+        say("The machine ran out of memory.\n  Close other programs, or try `--workers 1`.", error=True)
+        sys.exit(2)
