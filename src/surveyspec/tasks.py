@@ -1,12 +1,15 @@
 """Runs independent tasks, on local threads or on a Dask cluster, and reports progress."""
 
 import os
+import warnings
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from contextlib import closing
 from dataclasses import dataclass
+from functools import cache, partial
 from typing import Any, TypeVar
+from uuid import uuid4
 
 from surveyspec.errors import refuse
 
@@ -17,6 +20,8 @@ Result = TypeVar("Result")
 Progress = Callable[[str, int, int], None]  # what is being done, tasks done, tasks in all
 
 _MOST_THREADS = 8
+_CONNECT_SECONDS = 10
+_WORKER_SECONDS = 60  # to wait when the cluster has none
 
 
 @dataclass(frozen=True)
@@ -29,7 +34,7 @@ class Runner:
         self, work: Callable[[Shared, Task], Result], shared: Shared, tasks: Sequence[Task], title: str
     ) -> Iterator[Result]:
         """`work(shared, task)` for each task, in the tasks' order wherever they ran."""
-        run = self._on_cluster if self.scheduler else self._on_threads
+        run = self._on_cluster if self.scheduler and tasks else self._on_threads
         with closing(run(work, shared, tasks)) as results:
             for done, result in enumerate(results, 1):
                 if self.progress:
@@ -37,6 +42,7 @@ class Runner:
                 yield result
 
     def _on_threads(self, work: Callable[[Any, Any], Any], shared: Any, tasks: Sequence[Any]) -> Any:
+        _keep_freed_memory()
         workers = min(self.workers or min(_cores(), _MOST_THREADS), len(tasks))
         if workers <= 1:
             yield from (work(shared, task) for task in tasks)
@@ -64,25 +70,70 @@ class Runner:
                 'Install the extra from the surveyspec checkout: pip install ".[dask]"',
             ) from None
         try:
-            client = Client(self.scheduler, timeout=10, set_as_default=False)
+            client = Client(self.scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError) as error:
             raise refuse(
                 f"No Dask scheduler answers at {self.scheduler} ({error}).",
                 "Start one with `dask scheduler`, and give the address that it prints.",
             ) from None
-        with client:
+        with client, warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")
             try:
-                client.wait_for_workers(1, timeout=60)
                 # As a task, not scattered: the scheduler can then hand it out again when a worker dies.
-                handle = client.compute(dask.delayed(shared, traverse=False))
-                futures = deque(client.submit(work, handle, task, pure=False) for task in tasks)
+                handle = client.compute(dask.delayed(shared, name=f"surveyspec-{uuid4().hex}", traverse=False))
+                futures = deque(
+                    client.map(
+                        partial(_on_worker, _version(), work),
+                        [handle] * len(tasks),
+                        tasks,
+                        pure=False,
+                        key=work.__name__ + "-" + uuid4().hex,
+                    )
+                )
                 while futures:
-                    yield futures.popleft().result()
-            except (KilledWorker, TimeoutError) as error:
+                    yield _awaited(client, futures.popleft())
+            except (KilledWorker, CancelledError, OSError, ImportError) as error:
                 raise refuse(
                     f"The cluster at {self.scheduler} could not do the work: {error}",
-                    "See that its workers are running, have enough memory and have surveyspec installed.",
+                    "See that its scheduler and workers are running, have enough memory and have surveyspec installed.",
                 ) from None
+
+
+def _awaited(client: Any, future: Any) -> Any:
+    """A task may take as long as it likes, but not a wait for a worker to run it."""
+    while True:
+        try:
+            return future.result(timeout=1)
+        except TimeoutError:
+            if future.status == "error":
+                raise
+            client.wait_for_workers(1, timeout=_WORKER_SECONDS)
+
+
+def _on_worker(wanted: str, work: Callable[[Any, Any], Any], shared: Any, task: Any) -> Any:
+    if _version() != wanted:
+        cause = f"A worker of the cluster has surveyspec {_version()}, and this machine has {wanted}."
+        raise refuse(cause, "Install the same version everywhere, and start the workers again.")
+    _keep_freed_memory()
+    return work(shared, task)
+
+
+@cache
+def _version() -> str:
+    from importlib.metadata import version
+
+    return version("surveyspec")
+
+
+@cache
+def _keep_freed_memory() -> None:
+    """glibc hands a task's arrays back to the system, and faulting them in again takes a third of the time.
+
+    Once it has seen a block this large freed, it keeps twice as much.
+    """
+    import numpy as np
+
+    np.empty(30_000_000, dtype=np.uint8)
 
 
 def _cores() -> int:

@@ -93,7 +93,7 @@ class Band:
                 values[pixels.values == np.float32(lowest)] = lowest
         if (missing := self.missing(pixels)) is not None:
             values[missing] = np.nan
-        return values * model.scale + model.offset
+        return values if (model.scale, model.offset) == (1, 0) else values * model.scale + model.offset
 
 
 def _as_stored(nodata: float | str | None, dtype: str) -> float | None:

@@ -1,6 +1,5 @@
 """Counting a window's pixels by code. This is the inner loop of a scan."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -42,11 +41,6 @@ def count_codes(values: NDArray[Any], valid: Bools | None, most: int) -> Counts 
     return {code: rows for code, rows, occurs in found if occurs}
 
 
-def narrowed(codes: NDArray[Any]) -> NDArray[Any]:
-    """In 16 bits, if they fit with room for one more."""
-    return codes.astype(np.int16) if max(-int(codes.min()), int(codes.max())) < 2**15 - 1 else codes
-
-
 def _packed(flags: NDArray[Any]) -> NDArray[np.uint64]:
     packed = np.packbits(flags, axis=1)
     if short := -packed.shape[1] % (SPAN // 8):
@@ -74,18 +68,3 @@ def _histogram(values: NDArray[Any], valid: Bools | None, most: int) -> Counts |
         cells = (index[:, span * SPAN : (span + 1) * SPAN] + row).ravel()
         counts[..., span] = np.bincount(cells, minlength=row.size * (len(codes) + 1)).reshape(row.size, -1).T[:-1]
     return {code: rows for code, rows in zip(codes.tolist(), counts, strict=True) if rows.any()}
-
-
-def dilated(seeds: Bools, reach: Sequence[int]) -> Bools:
-    """Pixels near a seed. `reach[k]` is how many columns away a pixel may be, k rows away."""
-    result = np.zeros_like(seeds)
-    run, width = seeds.copy(), 0
-    for rows in reversed(range(min(len(reach), len(seeds)))):
-        while width < min(reach[rows], seeds.shape[1] - 1):
-            width += 1
-            run[:, width:] |= seeds[:, :-width]
-            run[:, :-width] |= seeds[:, width:]
-        result[rows:] |= run[: len(seeds) - rows]
-        if rows:
-            result[:-rows] |= run[rows:]
-    return result

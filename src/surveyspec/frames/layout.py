@@ -17,6 +17,7 @@ from surveyspec.frames.grid import Extent, Grid
 from surveyspec.frames.maps import Maps
 from surveyspec.frames.outlines import Outlines
 from surveyspec.frames.polygons import Polygons
+from surveyspec.frames.recoding import Cuts
 from surveyspec.stats.arrays import Floats, Ints
 from surveyspec.stats.designs.base import Units
 
@@ -52,6 +53,7 @@ class Layout:
     bands: dict[str, Band]
     offsets: dict[Band, tuple[int, int] | None]  # None for a band on another grid
     layers: dict[str, Layer]
+    cuts: dict[str, Cuts | None]
     reaches: dict[str, list[int]]  # of each buffer
     halo: int  # pixels beyond a window that its buffers can see
 
@@ -151,8 +153,9 @@ def lay_out(steps: tuple[Step, ...], maps: Maps, grid: Grid, mask: Band | None, 
     layers = {name: _layer(maps, mapped[name], grid) for name in maps.layers if name in mapped}
     reaches = {name: _reach(definition, grid, maps) for name, definition in mapped.items() if definition.model.buffer}
     halo = sum(max(len(reach) - 1, reach[0]) for reach in reaches.values())
+    cuts = {name: Cuts.of(band, mapped[name]) for name, band in bands.items()}
     on_grid = _region(region, grid) if region else None
-    return Layout(grid, mask, on_grid, steps, mapped, bands, offsets, layers, reaches, halo)
+    return Layout(grid, mask, on_grid, steps, mapped, bands, offsets, layers, cuts, reaches, halo)
 
 
 def _region(region: Polygons, grid: Grid) -> Region:

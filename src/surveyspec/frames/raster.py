@@ -88,7 +88,12 @@ class RasterFrame(Frame):
         """Whether a count needs no numbers, which take eight bytes a pixel."""
         names = [*(step.by for step in self.steps), *(tally.by for tally in tallies)]
         used = closure(self.definitions, *filter(None, names))
-        codes = all(part.source in ("raster", "vector", "buffer", "cross") and not part.model.breaks for part in used)
+        codes = all(
+            self.layout.cuts.get(part.name)
+            if part.model.breaks
+            else part.source in ("raster", "vector", "buffer", "cross")
+            for part in used
+        )
         return codes and self.grid.areas.knots is None and not any(tally.of for tally in tallies)
 
     def _in_order(self, name: str | None, labels: list[str]) -> list[str]:
@@ -111,7 +116,8 @@ class RasterFrame(Frame):
     def _refuse_strays(self, strays: Counter[tuple[str, int]]) -> None:
         for name, _ in +strays:
             counts = {code: count for (variable, code), count in (+strays).items() if variable == name}
-            raise legends.unlisted_codes(self.definitions[name], counts, "pixel", self.layout.bands[name].name)
+            band = self.layout.bands.get(name)
+            raise legends.unlisted_codes(self.definitions[name], counts, "pixel", band.name if band else "")
 
     def hold(self) -> None:
         if self.grid.height * self.grid.width > limits.STUDY_PIXELS:

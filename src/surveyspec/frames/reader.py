@@ -30,8 +30,6 @@ class Reader:
 
         self._datasets: dict[str, Any] = {}
         self.hold(None)
-        # Once glibc has freed a block this large, it keeps smaller ones for reuse and stops faulting them in anew.
-        np.empty(30 * 2**20, dtype=np.uint8)
         with self._lock:
             self._usual_cache.append(get_gdal_config("GDAL_CACHEMAX"))
             set_gdal_config("GDAL_CACHEMAX", _CACHE_BYTES)

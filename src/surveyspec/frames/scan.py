@@ -21,6 +21,7 @@ from surveyspec.frames.reader import Readers
 from surveyspec.frames.window import Window
 from surveyspec.stats.arrays import Bools, Floats, Ints, sums
 from surveyspec.stats.designs.base import Units
+from surveyspec.stats.designs.one_per_stratum import OnePerStratum
 
 Stratum = str | int  # a class's name, a block's code, or "" for the whole frame
 
@@ -137,6 +138,15 @@ def _strata(window: Window) -> tuple[Sequence[Stratum], Ints, Floats]:
     layout = window.layout
     if layout.counts_pixels:
         return _by_class(window, layout.steps[0].by)
+    step, (top, left, bottom, right) = layout.steps[0], window.extent
+    if step.shape == (1, 1) and isinstance(step.design, OnePerStratum):
+        rows, columns = (
+            np.union1d(0, np.arange(-first % side, last - first, side))
+            for first, last, side in zip((top, left), (bottom, right), step.design.block, strict=True)
+        )
+        pixels, hectares = window.sizes(rows, columns)
+        blocks = step.design.stratify(np.repeat(rows + top, len(columns)), np.tile(columns + left, len(rows)))
+        return blocks.tolist(), pixels.reshape(-1, 1), hectares.reshape(-1, 1)
     units, code, names = listed(window, 0)
     codes, index = np.unique(code, return_inverse=True)
     strata = codes.tolist() if names is None else [names[n] for n in codes]

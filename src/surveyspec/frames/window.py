@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Mapping
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -9,10 +10,10 @@ from numpy.typing import NDArray
 
 from surveyspec import limits, text
 from surveyspec.errors import InputError
-from surveyspec.frames import legends
+from surveyspec.frames import legends, recoding
 from surveyspec.frames.bands import Band, Pixels
 from surveyspec.frames.classes import Classes, Shares, Value
-from surveyspec.frames.counting import Counts, count_codes, dilated, narrowed
+from surveyspec.frames.counting import Counts, count_codes
 from surveyspec.frames.definitions import Definition, Kind
 from surveyspec.frames.grid import Extent
 from surveyspec.frames.layout import Layout
@@ -65,7 +66,7 @@ class Window:
         valid = self.inside
         for step in self.layout.steps:
             if step.by and sum(int(rows.sum()) for rows in self.counts(step.by, valid).values()) < self.count(valid):
-                known = ~self.get(step.by, "classes").missing
+                known = recoding.known(self.get(step.by, "classes"))
                 valid = known if valid is None else valid & known
         return valid
 
@@ -96,20 +97,32 @@ class Window:
         return self._once(f"counts of {name}", lambda: self._counted(classes, valid))
 
     def _counted(self, classes: Classes, valid: Bools | None) -> Counts:
-        codes = classes.codes[self._core]
-        counts = count_codes(codes if codes.itemsize <= 2 else narrowed(codes), valid, codes.size) or {}
+        classes = classes[self._core]
+        counts = count_codes(classes.codes, valid, classes.codes.size) or {}
         return {code: rows for code, rows in counts.items() if code in classes.names}
 
     def units(self, depth: int) -> tuple[Units, Ints]:
-        """The stage's units that hold a valid pixel, in reading order, and the first valid pixel of each."""
-        layout, extent = self.layout, self.extent
-        weight = self.weights()
-        if layout.steps[depth].shape == (1, 1):
-            pixel = np.arange(weight.size) if self.valid is None else np.flatnonzero(self.valid)
+        """The stage's units that hold a valid pixel, in reading order, and the top left pixel of each."""
+        height, width = self.extent.shape
+        if self.layout.steps[depth].shape == (1, 1):
+            pixel = np.arange(height * width) if self.valid is None else np.flatnonzero(self.valid)
             return self.pixels_as_units(depth, pixel), pixel
-        number = np.where(weight > 0, np.arange(weight.size).reshape(extent.shape), weight.size)
-        first, area = self._reduced(np.minimum, number, depth).ravel(), self._reduced(np.add, weight, depth).ravel()
-        return self.pixels_as_units(depth, first[area > 0], area[area > 0]), first[area > 0]
+        rows, columns = self._edges(depth, 0), self._edges(depth, 1)
+        area, corner = self.sizes(rows, columns)[1].ravel(), (rows[:, None] * width + columns).ravel()
+        return self.pixels_as_units(depth, corner[area > 0], area[area > 0]), corner[area > 0]
+
+    def sizes(self, rows: Ints, columns: Ints) -> tuple[Ints, Floats]:
+        """The valid pixels and their hectares in the rectangles that start at these rows and columns."""
+        (height, width), even = self.extent.shape, self.layout.grid.areas.even
+        if self.valid is None:
+            by_row = np.diff(columns, append=width)[None].repeat(height, axis=0)
+        else:
+            by_row = np.add.reduceat(self.valid.view(np.uint8), columns, axis=1, dtype=np.uint16).astype(np.int64)
+        pixels = np.add.reduceat(by_row, rows)
+        if even is not None:
+            return pixels, pixels * even
+        hectares = by_row * self.area if self.area.shape[1] == 1 else np.add.reduceat(self.weights(), columns, axis=1)
+        return pixels, np.add.reduceat(hectares, rows)
 
     def pixels_as_units(self, depth: int, pixel: Ints, area: Floats | None = None) -> Units:
         row, column = np.divmod(pixel, self.extent.shape[1])
@@ -119,8 +132,8 @@ class Window:
         position = np.arange(self.extent[axis], self.extent[axis + 2])
         return np.flatnonzero(self.layout.start(depth, axis, position) == position)
 
-    def _reduced(self, operation: np.ufunc, values: Any, depth: int) -> Any:
-        return operation.reduceat(operation.reduceat(values, self._edges(depth, 1), axis=1), self._edges(depth, 0))
+    def _summed(self, values: Any, depth: int) -> Any:
+        return np.add.reduceat(np.add.reduceat(values, self._edges(depth, 1), axis=1), self._edges(depth, 0))
 
     def _read(self, band: Band) -> Pixels:
         if band not in self._pixels:
@@ -135,15 +148,27 @@ class Window:
         return self._pixels[band]
 
     def _source(self, definition: Definition, kind: Kind) -> Value | None:
-        if (kind == "classes" and definition.model.breaks) or definition.source in ("formula", "cross"):
-            return None
+        if kind == "classes" and definition.model.breaks:
+            return self._cut(definition)
+        if definition.source == "cross":
+            return reduce(recoding.crossed, map(self._values.categories, definition.needs))
         if definition.source == "raster":
             return self._raster(definition, kind)
         if definition.source == "vector":
             return self._vector(definition, kind)
         if definition.source == "buffer":
             return self._buffer(definition)
-        return None if kind == "classes" and definition.kind != "classes" else self._summary(definition)
+        if kind == "classes" and (definition.source == "formula" or definition.kind != "classes"):
+            numbers = self._values.numbers(definition.name)
+            return self._coded(definition, *recoding.as_codes(numbers, np.isnan(numbers), definition, ""), "")
+        return None if definition.source == "formula" else self._summary(definition)
+
+    def _cut(self, definition: Definition) -> Classes:
+        if cuts := self.layout.cuts.get(definition.name):
+            values, absent = self._read(band := self.layout.bands[definition.name])
+            if (absent is None or band == self.layout.mask) and (classes := cuts.classes(values)):
+                return classes
+        return recoding.compact(legends.from_breaks(self._values.numbers(definition.name), definition))
 
     def _raster(self, definition: Definition, kind: Kind) -> Value:
         band = self.layout.bands[definition.name]
@@ -152,32 +177,25 @@ class Window:
             values = band.numbers(pixels, definition.model)
             return values if self._inside is None else np.where(self._inside, values, np.nan)
         codes, absent = pixels
-        no_code = band.nodata
-        if codes.dtype.kind == "f" or (absent is not None and absent.any() and band != self.layout.mask):
-            codes, no_code = self._whole_numbers(definition, pixels)
+        if codes.dtype.kind != "f" and (absent is None or band == self.layout.mask or not absent.any()):
+            return self._coded(definition, codes, band.nodata, band.name)
+        missing = band.missing(pixels)
+        if self._inside is not None:
+            missing = ~self._inside if missing is None else missing | ~self._inside
+        return self._coded(definition, *recoding.as_codes(codes, missing, definition, band.name), band.name)
+
+    def _coded(self, definition: Definition, codes: NDArray[Any], no_code: float | None, file: str) -> Classes:
         counts = count_codes(codes[self._core], self.inside, limits.CLASSES * (10 if definition.labels else 1))
         if counts is None:
-            raise legends.too_many_classes(definition, band.name)
+            raise legends.too_many_classes(definition, file)
         counts = {code: rows for code, rows in counts.items() if code != no_code}
         if definition.labels is None:
-            present = sorted({*counts, *self._in_halo(codes)} - {no_code})
+            present = sorted({*counts, *(code for code in self._in_halo(codes) if code != no_code)})
             return Classes(codes, {code: str(code) for code in present}, counts)
         legend = legends.numbered(definition)
         for code in counts.keys() - legend.keys():
             self.strays[definition.name, code] += int(counts.pop(code).sum())
         return Classes(codes, legend, counts)
-
-    def _whole_numbers(self, definition: Definition, pixels: Pixels) -> tuple[NDArray[Any], int]:
-        """A band's values as codes, and the one that stands for no data. Most fit 16 bits, which count faster."""
-        band, no_code = self.layout.bands[definition.name], np.iinfo(np.int16).min
-        with np.errstate(invalid="ignore"):
-            codes = pixels.values.astype(np.int16)
-        fits = (codes == pixels.values) & (codes != no_code)
-        if (missing := band.missing(pixels)) is not None:
-            codes[missing], fits = no_code, fits | missing
-        if fits.all():
-            return codes, no_code
-        return legends.as_codes(self._values.numbers(definition.name), definition, band.name), legends.NO_CODE
 
     def _in_halo(self, codes: NDArray[Any]) -> list[int]:
         """A buffer may grow from a class that lies only outside the extent."""
@@ -194,7 +212,8 @@ class Window:
         if isinstance(values, np.ndarray):
             return runs.painted(self._padded, values[runs.polygon], np.nan)
         assert isinstance(values, Classes)
-        return Classes.of(runs.painted(self._padded, values[runs.polygon].index(), np.int16(-1)), values.labels)
+        inner = recoding.compact(values[runs.polygon])
+        return Classes(runs.painted(self._padded, inner.codes, inner.codes.dtype.type(0)), inner.names)
 
     def _buffer(self, definition: Definition) -> Classes:
         buffer = definition.model.buffer
@@ -202,16 +221,10 @@ class Window:
         source, names = self._values.classes(buffer.of), legends.spellings(self.layout.definitions[buffer.of])
         around, into = (names.get(text.key(label or ""), label) for label in (buffer.around, buffer.into))
         seeds = source.holds(str(around))
-        near = dilated(seeds if self._inside is None else seeds & self._inside, self.layout.reaches[definition.name])
-        near &= source.holds(into) if into else ~seeds & ~source.missing
-        # Stay in the raster's own small type if it has a code to spare.
-        spare = next(code for code in range(len(source.names) + 1) if code not in source.names)
-        if spare > 127 or (source.codes == spare).any():
-            source, spare = Classes.of(narrowed(source.index()), source.labels), len(source.labels)
-        codes = source.codes.dtype.type(spare) - source.codes
-        codes *= near.view(np.uint8) if codes.dtype == np.uint8 else near
-        codes += source.codes
-        return Classes(codes, {**source.names, spare: buffer.name})
+        grown = seeds if self._inside is None else seeds & self._inside
+        near = recoding.dilated(grown, self.layout.reaches[definition.name])
+        near &= source.holds(into) if into else ~seeds & recoding.known(source)
+        return recoding.with_class(source, near, buffer.name)
 
     def _summary(self, definition: Definition) -> Value:
         """A summary over each unit's pixels in the frame, given to all of them. A missing pixel makes it missing."""
@@ -219,10 +232,10 @@ class Window:
         assert depth is not None
         inside = np.ones(self.extent.shape, dtype=bool) if self.inside is None else self.inside
         weight = inside * (1.0 if definition.source == "sum" or self.layout.grid.areas.even else self.area)
-        size = self._reduced(np.add, weight, depth)
+        size = self._summed(weight, depth)
 
         def summed(values: Floats) -> Floats:
-            total = self._reduced(np.add, np.where(inside, values * weight, 0.0), depth)
+            total = self._summed(np.where(inside, values * weight, 0.0), depth)
             return np.where(size > 0, total, np.nan) if definition.source == "sum" else divide(total, size, np.nan)
 
         def spread(by_unit: Any) -> Any:
