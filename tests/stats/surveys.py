@@ -9,10 +9,14 @@ import rasterio
 from rasterio.transform import Affine
 
 from surveyspec.compile import compile_spec
-from surveyspec.engine import draw, sizing
+from surveyspec.engine import draw, samples, sizing
+from surveyspec.engine.analyse import analyse
 from surveyspec.engine.evaluate import Evaluation
 from surveyspec.engine.fieldwork import Field
+from surveyspec.engine.first_phase import FirstPhase
+from surveyspec.engine.intake import Intake
 from surveyspec.engine.observations import Observations
+from surveyspec.engine.second_phase import Offer, SecondPhase
 from surveyspec.frames.classes import Classes
 from surveyspec.frames.inputs import Inputs
 from surveyspec.frames.values import Values
@@ -47,6 +51,20 @@ def opened(folder, **sections):
     field = Field(compile_spec(validate(document), document), Inputs(folder, document), Runner())
     field.measure()
     return field
+
+
+def analysed(folder, **sections):
+    """The analysis of a sample that was drawn elsewhere, without its report."""
+    field = opened(folder, **sections)
+    first = FirstPhase(field, samples.as_sample(field, samples.declared_table(field, 1)))
+    intake = Intake(first, SecondPhase(Offer(first), None) if field.plan.second else None)
+    return analyse(Evaluation(field.compiled, intake.observations), intake.ids)
+
+
+def estimates(folder, **sections):
+    """Its rows, by name, measure, class and domain as far as they have them."""
+    rows = analysed(folder, **sections).estimates
+    return {"/".join(filter(None, (row.name, row.measure, row.class_, row.domain))): row for row in rows}
 
 
 @dataclass

@@ -29,7 +29,7 @@ def apportion(parent: Ints, share: Floats, total: Ints, lowest: Floats, highest:
     size = sizes(low)
     # Strata that tie for the last units take them in order.
     tied = sizes(high) > size
-    place = np.cumsum(tied)
+    place = np.cumsum(tied, dtype=np.int64)
     place -= (place - tied)[np.searchsorted(parent, parent)]
     return (size + (tied & (place <= (total - sums(parent, size, count))[parent]))).astype(np.int64)
 

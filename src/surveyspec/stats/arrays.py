@@ -18,8 +18,8 @@ def sums(group: Ints, values: Floats | Bools | Ints | None, groups: int) -> Floa
 
 def divide(top: Floats, bottom: Floats, otherwise: float = 0.0) -> Floats:
     """`top / bottom`, and `otherwise` where `bottom` is zero."""
-    shape = np.broadcast_shapes(np.shape(top), np.shape(bottom))
-    return np.divide(top, bottom, out=np.full(shape, otherwise), where=bottom != 0)
+    shape = np.broadcast(top, bottom).shape
+    return np.divide(top, bottom, out=np.full(shape, otherwise, dtype=float), where=bottom != 0)
 
 
 def unroll(counts: Ints) -> tuple[Ints, Ints]:

@@ -49,13 +49,13 @@ class Regression(Calibrated):
         for i, j in zip(*np.triu_indices(count), strict=True):
             covariance[:, i, j] = covariance[:, j, i] = self._mean(self._centred[i] * self._centred[j])
         spread = np.sqrt(np.einsum("bii->bi", covariance))
-        scale = spread[:, :, None] * spread[:, None, :]
+        scale = np.einsum("bi,bj->bij", spread, spread)
         correlation = np.nan_to_num(divide(covariance, scale))
         # With no more units than coefficients the fit is perfect, and says nothing of its error.
         too_few = np.rint(self.view.sums(self.view.once)) <= count + 1
         singular = (np.linalg.eigvalsh(correlation)[:, 0] < _COLLINEAR) | too_few
         correlation[singular] = np.eye(count)
-        precision = divide(np.linalg.inv(correlation), scale)
+        precision = divide(np.linalg.inv(correlation).astype(float), scale)
         precision[singular] = np.nan
         return precision
 
