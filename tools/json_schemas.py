@@ -1,10 +1,12 @@
-"""The JSON Schemas of the spec, the lock and the results."""
+"""The JSON Schemas of the spec, and of the formats that surveyspec stores."""
 
 from typing import Any
 
 from pydantic import BaseModel
 from pydantic.json_schema import GenerateJsonSchema
 
+from surveyspec.audit.evidence import Layout
+from surveyspec.audit.lock import Lock
 from surveyspec.engine.results import Results
 from surveyspec.spec.response import empty_entries
 from surveyspec.spec.survey import VERSION, Spec
@@ -93,4 +95,6 @@ def schemas() -> dict[str, Schema]:
     return {
         "survey": survey_schema(),
         "results": _schema(Results, _Stored, "surveyspec results"),
+        "lock": _schema(Lock, _Stored, "surveyspec lock"),
+        "units": _schema(Layout, _Stored, "surveyspec layout of units.csv"),
     }

@@ -96,11 +96,11 @@ def deforestation(folder: Path) -> Truth:
 def corona(folder: Path) -> Truth:
     random, sheet = RandomState(2), Sheet("EPSG:32633", 400_000, 4_620_000, 30, 200, 200)
     trees = sheet.noise(random, 18) + 0.5 * sheet.noise(random, 3)
-    truth = trees + 0.4 * sheet.noise(random, 2) > 0.2
+    truth = trees + 0.2 * sheet.noise(random, 2) > 0.1
     sheet.save(folder / "forest.tif", (trees > 0).astype(np.uint8), 255)
     sample = drawn(folder)
     save_answers(folder / "labels.csv", sample, reference=np.where(sheet.at(truth, sample), "forest", "non-forest"))
-    return {f"{name}[forest]": truth.sum() * sheet.hectares for name in ("cover", "sample_only")}
+    return {"cover[forest]": truth.sum() * sheet.hectares}
 
 
 def patterson(folder: Path) -> Truth:
@@ -140,15 +140,15 @@ def marcelli(folder: Path) -> Truth:
     }
     for name, (shapes, columns) in layers.items():
         (folder / f"{name}.gpkg").write_bytes(geopackage(name, sheet.on_ground(shapes), columns, sheet.crs))
-    visits = drawn(folder, SECOND_PHASE)
+    visits = drawn(folder, "sample-plantation.csv")
     save_answers(folder / "field.csv", visits, volume=volume[visits["id"] - 1].astype(int))
-    return {"extent": hectares.sum(), "volume": volume.sum(), "volume_field_only": volume.sum()}
+    return {"extent": hectares.sum(), "volume": volume.sum()}
 
 
 def emissions(folder: Path) -> Truth:
     random = RandomState(5)
     names = ["stable forest", "baseline loss", "monitored loss", "non-forest"]
-    hectares, units = np.array([1_310_000, 152_000, 19_000, 519_000]), [1200, 250, 200, 350]
+    hectares, units = np.array([1_310_000, 152_000, 19_000, 519_000]), [1200, 450, 150, 200]
     chances = np.array(  # of each true class, in each stratum
         [[0.987, 0.004, 0.001, 0.008], [0.07, 0.87, 0.01, 0.05], [0.09, 0.05, 0.84, 0.02], [0.025, 0.01, 0, 0.965]]
     )
@@ -161,7 +161,6 @@ def emissions(folder: Path) -> Truth:
     return {f"activity[{name}]": area for name, area in zip(names, hectares @ chances, strict=True)}
 
 
-SECOND_PHASE = "sample-2.csv"
 EXAMPLES = {make.__name__: make for make in (deforestation, corona, patterson, marcelli, emissions)}
 
 
@@ -170,7 +169,7 @@ def main() -> None:
     parser.add_argument("names", nargs="*", metavar="EXAMPLE", help="by default, all")
     for name in parser.parse_args().names or EXAMPLES:
         for figure, value in EXAMPLES[name](SPECS / name).items():
-            print(f"{name}: {figure} is {value:,.6g}")
+            print(f"{name}: {figure} is {value:,.8g}")
 
 
 if __name__ == "__main__":

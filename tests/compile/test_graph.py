@@ -104,6 +104,12 @@ def test_a_mean_over_segments_keeps_its_unit_as_a_proxy():
     assert node.method.proxies["forest"].scale == 0.01
 
 
+def test_a_density_is_a_proxy_for_the_amount_on_a_patch():
+    estimator = "estimator: {type: difference, proxy: {timber: nir}}"
+    node = last(PATCHES, "over: plantation => over: plantation, unit: m3/km2", estimator)
+    assert (node.measured[0].spread, node.method.proxies["timber"].scale) == (True, 0.01)
+
+
 def test_designs_that_spread_their_units_take_the_simple_random_variance():
     assert last(TWO_STAGES).variance == "linearised"
     assert last(TWO_STAGES, "simple-random, n: 25 => one-per-stratum, block: 2 x 2").variance == "simple-random"

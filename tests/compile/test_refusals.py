@@ -19,6 +19,11 @@ def formula(written):
     return f"  more:\n    formula: {written}"
 
 
+def proxy(unit):
+    estimate = "  more: {mean: biomass, estimator: {type: difference, proxy: {biomass: lidar}}}"
+    return auxiliary(f"lidar: {{raster: lidar.tif, unit: {unit}}}"), estimate
+
+
 def test_all_come_at_once_and_each_only_once():
     found = problems(
         STRATIFIED,
@@ -110,6 +115,16 @@ def test_a_variable(source, changes, at, words):
     ("source", "changes", "words"),
     [
         (STRATIFIED, ("{unit: t/ha} => {}", "  more: {total: biomass}"), "has no unit"),
+        (TWO_STAGES, "  more: {ratio: forest, to: mapped}", "'mapped' has no unit"),
+        (PATCHES, "  more: {mean: nir}", "'nir' has no unit"),
+        (STRATIFIED, proxy("'%'"), "is in %, and cannot be subtracted from 'biomass', in t/ha"),
+        (STRATIFIED, proxy("t"), "cannot be subtracted"),
+        (STRATIFIED, proxy("kg/ha"), "cannot be subtracted"),
+        (
+            STRATIFIED,
+            (*proxy("t"), "unit: t/ha => unit: t", RANDOM, "unit: pixel => unit: {pixels: 3 x 3}"),
+            "a unit such as t/ha",
+        ),
         (SIZES, "  more: {total: biomass}", "needs the frame's area"),
         (SIZES, "  more: {area: reference, unit: km2}", "area is not known"),
         (REGION, "  more: {total: stems}", "units cannot be counted"),

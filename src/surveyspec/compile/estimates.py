@@ -84,6 +84,11 @@ class _Compiler:
         where = [variables.condition(model.where, (*place, "where"))] if model.where else []
         on_patch = any(variable.on_patch for variable in (*named, *domains, *where))
         totalled = node.kind == "total"
+        # Only a mean over units of one size is the same for an amount as for a density.
+        unequal = on_patch or (self.plan.frame, self.plan.dimension) == ("table", "ha")
+        for variable in named if node.kind == "ratio" or (node.kind == "mean" and unequal) else ():
+            if variable.model.unit is None:
+                raise self.methods.lacks_unit(variable.name, place)
         measured = [self.methods.measured(v, totalled=totalled, place=place) for v in named if kind == "numbers"]
         if on_patch:
             measured = [replace(variable, per_unit=False) for variable in measured]
@@ -115,8 +120,6 @@ class _Compiler:
             return node.model.unit or "ha" if self.plan.dimension == "ha" else ""
         if node.kind == "ratio":
             top, bottom = node.measured
-            if not (top.total_unit and bottom.total_unit):
-                return ""
             if (top.per_unit or top.spread) != (bottom.per_unit or bottom.spread):
                 for name in node.variables:
                     self.methods.measured(self.variables.get(name), totalled=True, place=node.place)

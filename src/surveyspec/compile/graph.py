@@ -24,6 +24,11 @@ class Measured:
     mean_unit: str = ""
     mean_scale: float = 1.0  # back from hectares to the variable's own unit
 
+    @property
+    def is_amount(self) -> bool:
+        """Whether it stays a value of the whole unit, and is not brought to a hectare."""
+        return bool(self.total_unit) and self.total_unit == self.mean_unit and not self.spread
+
 
 @dataclass(frozen=True)
 class Method:

@@ -8,6 +8,7 @@ from surveyspec.compile.plan import SamplingPlan
 from surveyspec.compile.problems import Problems
 from surveyspec.compile.units import Powers
 from surveyspec.compile.variables import Variables
+from surveyspec.errors import InputError
 from surveyspec.frames.definitions import Definition, Kind
 from surveyspec.spec import estimates
 from surveyspec.spec.document import Place
@@ -23,8 +24,7 @@ class Methods:
         name, unit, plan = definition.name, definition.model.unit, self._plan
         if unit is None:
             if totalled:
-                fix = f"Give '{name}' a `unit`: a density such as t/ha, `fraction`, `%`, or an amount such as m3."
-                raise self._refuse(place, f"'{name}' has no unit, which decides how it is totalled.", fix)
+                raise self.lacks_unit(name, place)
             return Measured(name)
         powers = Powers.parse(unit)
         if unit in ("fraction", "%") or powers.per_area:
@@ -46,6 +46,10 @@ class Methods:
             fix = "Divide it by the plot's area with a formula, and give that a unit such as m3/ha."
             raise self._refuse(place, f"'{name}' is an amount for each unit, but the units cannot be counted.", fix)
         return Measured(name, per_unit=plan.countable, total_unit=unit, mean_unit=unit)
+
+    def lacks_unit(self, name: str, place: Place) -> InputError:
+        fix = f"Give '{name}' a `unit`: a density such as t/ha, `fraction`, `%`, or an amount such as m3."
+        return self._refuse(place, f"'{name}' has no unit, which decides how it is weighted.", fix)
 
     def method(self, node: Node, model: estimates.Estimator, place: Place) -> Method:
         plain = Method(model)
@@ -119,12 +123,24 @@ class Methods:
             else:
                 # A proxy without a unit is a fraction if its variable is a share, and otherwise in the same unit.
                 proxies[name] = Measured(proxy.name, 1 / own.mean_scale, spread=own.spread and proxy.on_patch)
+            if model.type == "difference" and (unit := self._variables.get(name).model.unit):
+                self._check_scale(own, unit, proxy, (*place, "proxy", name))
         if not proxies:
             ratio = node.kind == "area" and model.type == "ratio"
             return Method(
                 model, note="classes would not add up under a ratio estimator" if ratio else "it has no proxy"
             )
         return Method(model, model.type, proxies=proxies)
+
+    def _check_scale(self, own: Measured, unit: str, proxy: Definition, place: Place) -> None:
+        """A difference of unlike things is still unbiased, but can be far less precise than no proxy at all."""
+        other = self.measured(proxy, totalled=False, place=place) if proxy.model.unit else own
+        if other.spread and not proxy.on_patch:
+            fix = f"Give '{proxy.name}' as a density, with a unit such as {unit}/ha."
+            raise self._refuse(place, f"'{proxy.name}' is not known as an amount for each unit.", fix)
+        if own.is_amount != other.is_amount or not Powers.parse(own.total_unit).same(Powers.parse(other.total_unit)):
+            cause = f"'{proxy.name}' is in {proxy.model.unit}, and cannot be subtracted from '{own.name}', in {unit}."
+            raise self._refuse(place, cause, "Bring them to one unit, or use a `ratio` or `regression` estimator.")
 
     def check_alike(self, map_: Definition, observed: Definition, place: Place) -> None:
         """Classes are matched by name, so two variables with no name in common would never agree."""
