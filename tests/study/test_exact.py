@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from dataclasses import astuple, replace
 
 import numpy as np
 import pytest
@@ -78,6 +79,17 @@ def test_formulas_equal_enumeration(name: str) -> None:
         expected += chance * DesignVariance(sample)(estimate).total[0]
     exact = exact_variance(tiers, values)
     assert (mean, variance, expected) == pytest.approx((values.sum(), exact.variance, exact.expected_estimate))
+
+
+@pytest.mark.parametrize("name", DESIGNS)
+def test_units_that_are_alike_may_be_listed_once(name):
+    *above, last = DESIGNS[name]
+    random = np.random.default_rng(3)
+    values, copies = random.gamma(2, size=len(last.stratum)), random.integers(1, 4, len(last.stratum))
+    unit = np.repeat(np.arange(len(copies)), copies)
+    in_full = replace(last, stratum=last.stratum[unit], area=None if last.area is None else last.area[unit])
+    short = exact_variance([*above, replace(last, copies=copies.astype(float))], values)
+    assert astuple(short) == pytest.approx(astuple(exact_variance([*above, in_full], values[unit])))
 
 
 def test_equations_21_and_24_of_corona() -> None:

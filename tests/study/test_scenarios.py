@@ -68,6 +68,25 @@ def test_variance_ratio_is_to_the_baseline(folder, baseline, against):
     assert abs(large.variance_ratio - (large.exact_sd / base.exact_sd) ** 2) < 4 * large.variance_ratio_mce < 0.04
 
 
+def test_a_scenario_gives_the_same_alone_as_after_others(folder):
+    """What one scenario has read is kept for the next, which must never see another's population."""
+    other = {"raster": "map.tif", "classes": {1: "loss", 2: "forest", 3: "open"}}
+    patches = [
+        SIZES["large"],
+        {"estimates": {"mass": {"total": "biomass"}}},
+        {"study": {"truth": {"reference": other}}},
+        {"study": {"errors": {"registration": {"2 px": "50%"}}}},
+        {"auxiliary": {"map": {"raster": "truth.tif"}}},
+        {"frame": {"raster": "ragged.tif"}},
+        {"stages": [stage(type="one-per-stratum", block="5 x 5")]},
+        {"stages": {"pixel": {"unit": "point", "design": {"type": "simple-random", "n": 50}}}},
+    ]
+    for patch in patches:
+        alone = studied(folder, {"replicates": 9, "scenarios": {"it": patch}})
+        after = studied(folder, {"replicates": 9, "scenarios": {"first": None, "it": patch}})
+        assert after[after.scenario == "it"].reset_index(drop=True).equals(alone)
+
+
 def test_a_fault_is_told_with_its_scenario_and_the_patch_s_line(folder):
     spec = source(folder, {"scenarios": SIZES | {"bad": {"stages": {"pixel": {"design": {"per_stratum": "many"}}}}}})
     with pytest.raises(InputError) as refusal:

@@ -36,7 +36,7 @@ def test_a_margin_in_per_cent_is_of_the_truth(folder):
     found = two_stages(folder, "1%", costs={"segment": 1, "pixel": 1})
     assert found.scenarios[0].standing.margin == pytest.approx(found.rows[0].margin / (0.01 * FOREST.mean()))
     assert found.cheapest is None
-    assert found.verdict.startswith("No scenario meets")
+    assert found.verdict.endswith("No scenario meets it.")
 
 
 def test_without_costs_those_that_meet_it_are_named(folder):

@@ -138,8 +138,8 @@ class Frame(ABC):
     def sketch(self, selections: Sequence[Selection]) -> Sketch | None:
         return None
 
-    def hold(self) -> None:
-        """Keep the whole population in memory, to draw from it many times."""
+    def hold(self, held: dict[Any, Any] | None = None) -> None:
+        """Keep the whole population in memory, to draw from it many times. Frames that are alike may share `held`."""
         return
 
     def strata_labels(self) -> tuple[str, ...]:

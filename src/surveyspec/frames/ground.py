@@ -79,9 +79,9 @@ class PointFrame(Frame, Listing):
         cells = self._design.drawn or len(self._cells[0])
         return bool(self._design.drawn) or abs(cells * self._design.cells.hectares / self.census.size - 1) < 1e-9
 
-    def hold(self) -> None:
+    def hold(self, held: dict[Any, Any] | None = None) -> None:
         if self._pixels:
-            self._pixels.hold()
+            self._pixels.hold(held)
 
     def measure(self, tallies: Sequence[Tally]) -> Census:
         if self._pixels:

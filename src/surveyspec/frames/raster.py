@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from surveyspec import limits
+from surveyspec import limits, text
 from surveyspec.errors import refuse
 from surveyspec.frames import legends, projections, scan, sketches
 from surveyspec.frames.bands import Band
@@ -17,7 +17,7 @@ from surveyspec.frames.census import Census, Tally
 from surveyspec.frames.classes import Classes, Value, joined, ordered, taken
 from surveyspec.frames.definitions import Definition, Kind, Step, closure
 from surveyspec.frames.frame import Frame, Located, Points, SampleTable, Sketch
-from surveyspec.frames.grid import Grid
+from surveyspec.frames.grid import Extent, Grid
 from surveyspec.frames.layout import Layout, lay_out
 from surveyspec.frames.listed import Listed, all_units
 from surveyspec.frames.maps import Maps
@@ -28,6 +28,8 @@ from surveyspec.stats.arrays import Bools, Ints, grouped, unroll
 from surveyspec.stats.designs.base import Listing, Selection, Strata, Units
 from surveyspec.stats.designs.systematic import Systematic
 from surveyspec.tasks import Runner
+
+_USUAL_CODES = 60  # more than land-cover legends have, and fewer than a map of percentages
 
 
 class RasterFrame(Frame):
@@ -64,8 +66,6 @@ class RasterFrame(Frame):
             str(name): (int(part["count"].sum(dtype=np.int64)), _rounded(math.fsum(part["area"])))
             for name, part in self._tiles.items()
         }
-        if (by := self.steps[0].by) and len(strata) > limits.CLASSES:
-            raise legends.too_many_classes(self.definitions[by], self.layout.mask.name if self.layout.mask else "")
         region_pixels = whole.region_pixels + (self.layout.region.off_grid if self.layout.region else 0)
         return Census(
             dimension="ha",
@@ -77,7 +77,7 @@ class RasterFrame(Frame):
             unstratified=whole.unstratified,
             unmapped=round(1 - whole.mapped_pixels / region_pixels, 6) if self.region else 0.0,
             distortion=self.grid.areas.distortion,
-            notes=[self._area_note()],
+            notes=[self._area_note(), *self._checked_strata(list(strata))],
         )
 
     def _scan(self, work: Callable[[Any, Any], Any], shared: Any, tasks: Sequence[Any], title: str) -> Iterator[Any]:
@@ -113,17 +113,30 @@ class RasterFrame(Frame):
             return f"The map is in degrees ({name}), so each pixel's area is measured on the ellipsoid."
         return f"{name} distorts areas by up to {areas.distortion:.1%}, so pixels are measured on the ellipsoid."
 
+    def _checked_strata(self, labels: list[str]) -> list[str]:
+        """Without a legend, only the count can show that the strata are not what was meant."""
+        if not (by := self.steps[0].by) or (definition := self.definitions[by]).labels is not None:
+            return []
+        if len(labels) > limits.CLASSES:
+            raise legends.too_many_classes(definition, self.layout.mask.name if self.layout.mask else "")
+        if (buffer := definition.model.buffer) and buffer.name not in labels:
+            fix = f"Check `around` and `into`. The classes of '{buffer.of}' are {text.quoted(ordered(labels), 20)}."
+            raise self.maps.inputs.document.refuse((*definition.place, "buffer"), "The buffer holds no pixel.", fix)
+        if definition.source == "raster" and len(labels) > _USUAL_CODES:
+            return [f"Each of the {len(labels)} values of '{by}' is a stratum. If they are amounts, give it `breaks`."]
+        return []
+
     def _refuse_strays(self, strays: Counter[tuple[str, int]]) -> None:
         for name, _ in +strays:
             counts = {code: count for (variable, code), count in (+strays).items() if variable == name}
             band = self.layout.bands.get(name)
             raise legends.unlisted_codes(self.definitions[name], counts, "pixel", band.name if band else "")
 
-    def hold(self) -> None:
+    def hold(self, held: dict[Any, Any] | None = None) -> None:
         if self.grid.height * self.grid.width > limits.STUDY_PIXELS:
             cause = f"A study holds its map in memory, and this one has over {limits.STUDY_PIXELS:,} pixels."
             raise refuse(cause, "Cut out a typical part of the map, or resample it to larger pixels.")
-        self._held = {}
+        self._held = {} if held is None else held
 
     def _once(self, key: Any, make: Callable[[], Any]) -> Any:
         assert self._held is not None
@@ -184,30 +197,48 @@ class RasterFrame(Frame):
     def _read_at(self, name: str | None, kind: Kind, pixel: Ints) -> Any:
         row, column = np.divmod(pixel, self.grid.width)
         slabs = self._by_slab(row, column)
-        tasks = [[(row[group], column[group]) for group in slab] for slab in slabs]
-        results = self._scan(scan.look_up, (name, kind), tasks, "Reading the map at the units")
-        index, done = np.full(len(pixel), -1), 0
+
+        def window(group: Ints) -> tuple[Extent, Any]:
+            extent = self.layout.enclosing(row[group], column[group])
+            return extent, (row[group] - extent.top, column[group] - extent.left)
+
+        tasks = [[window(group) for group in slab] for slab in slabs]
+        return self._read(name, kind, tasks, len(pixel), lambda task, number: slabs[task][number])
+
+    def _read_all(self, name: str | None, kind: Kind) -> Any:
+        """By pixel number, with a missing value at the end."""
+        slabs, width = self.layout.slabs(narrow=True), self.grid.width
+
+        def pixels(task: int, number: int) -> Ints:
+            top, left, bottom, right = slabs[task][number]
+            return (np.arange(top, bottom)[:, None] * width + np.arange(left, right)).ravel()
+
+        tasks = [[(extent, None) for extent in slab] for slab in slabs]
+        return self._read(name, kind, tasks, self.grid.height * width + 1, pixels)
+
+    def _read(self, name: str | None, kind: Kind, tasks: list[Any], size: int, places: Callable[[int, int], Ints]) -> Any:
+        """`places` says where the values of each task's windows belong."""
+        index, done = np.full(size, -1), 0
         parts: list[Value] = [np.zeros(0) if kind == "numbers" else Classes.of(np.zeros(0, dtype=np.int64), ())]
-        for slab, result in zip(slabs, results, strict=True):
+        for task, result in enumerate(self._scan(scan.look_up, (name, kind), tasks, "Reading the map at the units")):
             for number, value, strays in result:
                 self._refuse_strays(strays)
-                index[slab[number]] = done + np.arange(len(slab[number]))
-                done += len(slab[number])
+                place = places(task, number)
+                index[place] = np.arange(done, done := done + len(place))
                 parts.append(value)
         labels = self.definitions[name].labels if name else None
         value = taken(joined(parts, labels), index)
         if isinstance(value, Classes) and labels is None:
             # A window knows the codes of other pixels too.
-            present = [value.labels[n] for n in np.unique(value.codes) if n >= 0]
-            value = Classes.of(value.index(present), present)
+            present = [value.labels[n] for n in np.flatnonzero(np.bincount(value.codes + 1)[1:])]
+            value = value if len(present) == len(value.labels) else Classes.of(value.index(present), present)
         return value
 
     def at_pixels(self, name: str | None, kind: Kind, pixel: Ints) -> Any:
         """A variable at pixels by number, missing at -1. Without a name, it is 1 in the frame."""
         if self._held is None:
             return self._read_at(name, kind, pixel)
-        pixels = self.grid.height * self.grid.width
-        return self._once((name, kind), lambda: self._read_at(name, kind, np.append(np.arange(pixels), -1)))[pixel]
+        return self._once((name, kind), lambda: self._read_all(name, kind))[pixel]
 
     def value_at(self, definition: Definition, kind: Kind, units: Units) -> Value | None:
         return self.at_pixels(definition.name, kind, units.id) if definition.mapped else None

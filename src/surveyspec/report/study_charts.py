@@ -13,14 +13,8 @@ _MOST_CHARTS = 3
 _TALLEST = 7.9  # inches of lines in a chart that fills a page
 _MOST_NAMED = 16
 _MARKERS = "osD^vPX*"
-_MEASURES = {"users_accuracy": "user's accuracy", "producers_accuracy": "producer's accuracy"}
 
 Line = tuple[str, list[StudyRow]]
-
-
-def subject(row: StudyRow, *, with_measure: bool) -> str:
-    measure = _MEASURES.get(row.measure, row.measure.replace("_", " ")) if with_measure else ""
-    return ", ".join(filter(None, (row.class_, row.domain, measure)))
 
 
 def comparison(rows: Sequence[StudyRow]) -> list[Chart]:
@@ -31,7 +25,7 @@ def comparison(rows: Sequence[StudyRow]) -> list[Chart]:
     grouped: dict[str, list[StudyRow]] = {}
     for row in rows:
         if row.name in names and row.coverage is not None:
-            label = ": ".join(filter(None, (subject(row, with_measure=mixed[row.name]), row.scenario * several)))
+            label = ": ".join(filter(None, (row.subject(with_measure=mixed[row.name]), row.scenario * several)))
             grouped.setdefault(label or row.name, []).append(row)
     lines = list(grouped.items())
     if not lines:
@@ -77,7 +71,7 @@ def _compared(lines: list[Line], names: list[str], pitch: float, rest: str) -> C
             axes.grid(axis="x")
             axes.set_title(title)
             plain_ticks(axes.xaxis, 5, "%")
-        precision.set_yticks(range(len(lines)), [shortened(label, 40) for label, _ in lines], color=INK, fontsize=7)
+        precision.set_yticks(range(len(lines)), [shortened(label, 50) for label, _ in lines], color=INK, fontsize=7)
         precision.set_ylim(len(lines) - 0.5, -0.5)
         logarithmic = _error_scale(precision, rows)
         low, high = coverage.get_xlim()
@@ -135,7 +129,7 @@ def of_costs(scenarios: Sequence[ScenarioSummary], cheapest: str | None) -> Char
                 axes.plot(*zip(*own, strict=True), linestyle="none", markersize=4.5, label=label, **style)
         axes.axhline(1, color=INK, linewidth=0.6, linestyle=(0, (3, 2)), label="The target's margin")
         axes.margins(x=0.15, y=0.12)
-        axes.set(xlabel="Cost", ylabel="Margin, as a multiple of the target's", ylim=(0, None))
+        axes.set(xlabel="Cost", ylabel="Margin over the target's", ylim=(0, None))
         axes.grid()
         plain_ticks(axes.xaxis, 6)
         plain_ticks(axes.yaxis, 5)

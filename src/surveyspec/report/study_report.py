@@ -11,7 +11,7 @@ from surveyspec.report.figures import Marker
 from surveyspec.report.printing import Rendered, printed
 from surveyspec.report.templating import to_html
 from surveyspec.study.pictures import Picture
-from surveyspec.study.results import ScenarioSummary, StudyResults, StudyRow
+from surveyspec.study.results import ScenarioSummary, StudyResults, StudyRow, leading
 from surveyspec.study.target import SHORTFALL
 
 _MOST_LINES = 150  # of one estimate
@@ -36,7 +36,7 @@ def _amount(row: dict[str, Any], column: str) -> str:
 
 
 def _variables(results: StudyResults, pictures: Sequence[Picture]) -> dict[str, Any]:
-    scenarios, rows = results.scenarios, _leading(results.rows)
+    scenarios, rows = results.scenarios, leading(results.rows)
     names = list(dict.fromkeys(row.name for row in rows))
     words = " ".join(word for row in rows for word in (row.scenario, row.name, row.class_, row.domain)).split()
     return {
@@ -54,19 +54,6 @@ def _variables(results: StudyResults, pictures: Sequence[Picture]) -> dict[str, 
     }
 
 
-def _leading(rows: Sequence[StudyRow]) -> list[StudyRow]:
-    """The target's estimate first. A proportion that only repeats an area is left to simulation.csv."""
-    areas = {(row.scenario, row.name) for row in rows if row.measure == "area" and not row.domain}
-    aimed = {row.name for row in rows if row.meets_target is not None}
-    kept = [
-        row
-        for row in rows
-        if row.measure != "proportion" or (row.scenario, row.name) not in areas or row.meets_target is not None
-    ]
-    order = {figure: n for n, figure in enumerate(dict.fromkeys(row.figure for row in kept))}
-    return sorted(kept, key=lambda row: (row.name not in aimed, order[row.figure]))
-
-
 def _table(rows: Sequence[StudyRow]) -> dict[str, Any]:
     """One estimate's lines. Those that the target is about are the last to be left out."""
     ranked = sorted(rows, key=lambda row: row.meets_target is None)
@@ -76,7 +63,7 @@ def _table(rows: Sequence[StudyRow]) -> dict[str, Any]:
     for row in rows:
         spreads[row.figure] = max(spreads.get(row.figure, 0.0), row.sd or 0.0)
     lines = [
-        row.model_dump() | {"subject": study_charts.subject(row, with_measure=mixed), "spread": spreads[row.figure]}
+        row.model_dump() | {"subject": row.subject(with_measure=mixed), "spread": spreads[row.figure]}
         for row in ranked[:_MOST_LINES]
     ]
     units = dict.fromkeys(row.unit for row in rows if row.unit not in ("", "fraction"))

@@ -22,6 +22,7 @@ class Tier:
     finite: bool = True  # the estimate applies the finite-population correction
     area: Floats | None = None  # of each unit, where they are drawn by area with replacement
     points: bool = False  # the units are pieces of ground, which no number of points exhausts
+    copies: Floats | None = None  # of each unit, where those that are alike are listed once; only at the last stage
 
 
 @dataclass(frozen=True)
@@ -44,16 +45,21 @@ def _one_up(
 ) -> tuple[Floats, Floats, Floats]:
     """From each unit's total, its estimate's variance and that variance's expected estimate, to its parent's."""
     stratum, strata, size = tier.stratum, len(tier.size), tier.size
-    count, totals = sums(stratum, None, strata), sums(stratum, total, strata)
+    copies = np.ones(len(stratum)) if tier.copies is None else tier.copies
+
+    def by_stratum(values: Floats) -> Floats:
+        return sums(stratum, copies * values, strata)
+
+    count, totals = sums(stratum, copies, strata), by_stratum(total)
     whole = (size == count) & (not tier.points)
     share = 1 / count[stratum]
     if tier.area is not None:
-        share = np.where(whole[stratum], share, tier.area / sums(stratum, tier.area, strata)[stratum])
+        share = np.where(whole[stratum], share, tier.area / by_stratum(tier.area)[stratum])
     weight = 1 / (share * size[stratum])
     deviation = total / share - totals[stratum]
     deviation[np.abs(deviation) <= 1e-11 * np.abs(totals[stratum])] = 0.0  # rounding, where all are equal
     correction = divide(count - size, count - 1) if tier.area is None else 1.0 - whole
-    spread = correction * sums(stratum, share * deviation**2, strata) / size + sums(stratum, weight * variance, strata)
+    spread = correction * by_stratum(share * deviation**2) / size + by_stratum(weight * variance)
 
     # The estimate is (1 - f) n s² of the weighted totals in each group, plus the units' own variance estimates.
     group, groups = (tier.parent, parents) if tier.pooled else (np.arange(strata), strata)
@@ -63,10 +69,10 @@ def _one_up(
     centre = np.where(n > 1, divide(sums(group, totals, groups), n), 0.0)
     around = weight * total - centre[group][stratum]
     around[np.abs(around) <= 1e-11 * np.abs(weight * total)] = 0.0
-    squares = sums(group[stratum], around**2 / weight + weight * variance, groups)
+    squares = sums(group, by_stratum(around**2 / weight + weight * variance), groups)
     squares -= np.where(n > 1, divide(sums(group, spread, groups), n), 0.0)
     factor = np.where(n == 1, np.nan if top else 1.0, (1 - fraction) * divide(n, n - 1))
     estimate = np.where(fraction == 1, 0.0, factor * np.maximum(squares, 0.0))
     own = estimate if tier.pooled else sums(tier.parent, estimate, parents)
-    below = sums(tier.parent, finite * sums(stratum, expected, strata), parents)
+    below = sums(tier.parent, finite * by_stratum(expected), parents)
     return sums(tier.parent, totals, parents), sums(tier.parent, spread, parents), own + below

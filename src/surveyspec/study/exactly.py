@@ -26,15 +26,20 @@ def exact_figures(population: Population, whole: Whole, designs: list[Design]) -
     fitting = all(isinstance(design, Stratified | OnePerStratum) for design in designs)
     if plan.second or setup.has_errors or not fitting or not whole.exact:
         return {}
-    tiers = _of_points(population, whole, designs[0]) if plan.frame == "points" else _of_units(population, designs)
+    tiers = (
+        _of_points(population, whole, designs[0]) if plan.frame == "points" else _of_units(population, whole, designs)
+    )
     if not all(tier.size.all() for tier in tiers):
         return {}
     merged = bool(getattr(plan.stages[0].stage.design, "merge", None))
     evaluation, found = Evaluation(setup.compiled, whole.observations), {}
     sizes: dict[bool, Exact] = {}
 
+    def of_sum(weighted: Floats) -> Exact:
+        return exact_variance(tiers, weighted if tiers[-1].copies is None else weighted / tiers[-1].copies)
+
     def relative(values: Floats, total: float) -> Exact:
-        return exact_variance(tiers, values / total) if total else Exact(np.nan, np.nan)
+        return of_sum(values / total) if total else Exact(np.nan, np.nan)
 
     def denominators(cell: Cell) -> list[Exact]:
         """A figure is a weighted sum only if all that it is divided by is the same in every sample."""
@@ -53,7 +58,7 @@ def exact_figures(population: Population, whole: Whole, designs: list[Design]) -
         for cell in evaluation.cells(node):
             parts = denominators(cell)
             if all(part.variance <= _NONE for part in parts):
-                exact = exact_variance(tiers, _influence(cell.estimate))
+                exact = of_sum(_influence(cell.estimate))
                 # Residuals about an estimated mean give another variance estimate, unless the units weigh the same.
                 usual = node.variance in ("linearised", "simple-random") and not merged
                 usual = usual and all(part.expected_estimate <= _NONE for part in parts)
@@ -65,7 +70,7 @@ def _influence(estimate: Estimate) -> Floats:
     return estimate.on_all_rows()[0]
 
 
-def _of_units(population: Population, designs: list[Design]) -> list[Tier]:
+def _of_units(population: Population, whole: Whole, designs: list[Design]) -> list[Tier]:
     field, tiers, parents = population.field, [], np.zeros(1, dtype=np.int64)
     for step, design in zip(field.plan.stages, designs, strict=True):
         listing = listed(population, step.index)
@@ -74,9 +79,12 @@ def _of_units(population: Population, designs: list[Design]) -> list[Tier]:
         design = for_strata(field, step, design, listing.table, listing.labels)
         if isinstance(design, Stratified):
             size = design.sizes(strata, listing.labels, len(parents), listing.by_area).astype(float)
-        stratum = np.argsort(strata.handle)[unroll(listing.table.count.astype(np.int64))[0]]
-        area = listing.units.area if listing.by_area else None
-        tiers.append(Tier(stratum, strata.parent, size, design.spreads, design.finite, area))
+        if step is field.plan.stages[-1]:
+            handle, units, copies = whole.stratum, whole.rows.units, whole.observations.sample.stages[0].weight
+        else:
+            handle, units, copies = unroll(listing.table.count.astype(np.int64))[0], listing.units, None
+        stratum, area = np.argsort(strata.handle)[handle], units.area if listing.by_area else None
+        tiers.append(Tier(stratum, strata.parent, size, design.spreads, design.finite, area, copies=copies))
         parents = listing.units.id
     return tiers
 

@@ -1,6 +1,6 @@
 """The known population: what would be observed at any units. Once a value has been asked for, no file is needed."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -46,14 +46,15 @@ class Rows:
 
 
 class Population:
-    def __init__(self, setup: Setup, field: Field) -> None:
+    def __init__(self, setup: Setup, field: Field, held: dict[Any, Any]) -> None:
+        """`held` keeps what has been read, and may come from an earlier scenario on the same population."""
         self.setup, self.field, self.frame = setup, field, field.frame
         spec, errors = setup.compiled.spec, setup.study.errors
         self.maps = Maps.open(setup.truth, spec.frame, field.inputs)
         self.grid = Band.open(field.inputs, spec.frame, ("frame",)).grid if spec.frame.raster else None
         self.labels: dict[str, tuple[str, ...]] = {}  # the population's classes, which a sample may lack
         self._reach = Shifts.of(errors.registration).reach
-        self._held: dict[tuple[str, Kind], Any] = {}
+        self._held = held
         if field.patches and field.patches.polygons is None:
             assert field.plan.second is not None
             fix = "Give all of them, as a layer of polygons."
@@ -95,12 +96,12 @@ class Population:
         def read() -> Value:
             return taken(patches.values(every).get(variable.name, kind), np.append(every, -1))
 
-        return self._once(f"{variable.name} (patches)", kind, read)
+        return self.once((variable.name, kind, "patches"), read)
 
-    def _once(self, name: str, kind: Kind, read: Callable[[], Any]) -> Any:
-        if (name, kind) not in self._held:
-            self._held[name, kind] = read()
-        return self._held[name, kind]
+    def once(self, key: Hashable, read: Callable[[], Any]) -> Any:
+        if key not in self._held:
+            self._held[key] = read()
+        return self._held[key]
 
     def _observed(self, rows: Rows, variable: Definition, kind: Kind) -> Value:
         applies = rows.having(variable)
@@ -123,9 +124,9 @@ class Population:
 
     def _true(self, rows: Rows, variable: Definition, kind: Kind) -> Value:
         if variable.on_patch:
-            return self._once(variable.name, kind, partial(self._over_patches, variable, kind))[rows.patch]
+            return self.once((variable.name, kind), partial(self._over_patches, variable, kind))[rows.patch]
         if isinstance(self.frame, TableFrame):
-            return self._once(variable.name, kind, partial(self._in_table, self.frame, variable, kind))[rows.units.id]
+            return self.once((variable.name, kind), partial(self._in_table, self.frame, variable, kind))[rows.units.id]
         if self.grid is None and variable.source == "vector":
             return self._at_points(variable, kind, self.frame.points(rows.units))
         shift = rows.noise.shift if rows.noise else None
@@ -212,7 +213,7 @@ class Population:
             sheet = Sheet.read(maps, variable, kind, grid, extent.grown(self._reach))
             return replace(sheet, value=self._filled(sheet.value, variable))
 
-        sheet: Sheet = self._once(variable.name, kind, read)
+        sheet: Sheet = self.once((variable.name, kind), read)
         place = sheet.place(row, column)
         if shift is not None:
             # Where the truth ends, the unit is read in its own place.

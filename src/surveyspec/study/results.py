@@ -91,6 +91,23 @@ class StudyRow(Record):
     def figure(self) -> tuple[str, str, str, str]:
         return self.name, self.measure, self.class_, self.domain
 
+    def subject(self, *, with_measure: bool) -> str:
+        measure = self.measure.replace("s_", "'s ").replace("_", " ") if with_measure else ""
+        return ", ".join(filter(None, (self.class_, self.domain, measure)))
+
+
+def leading(rows: Sequence[StudyRow]) -> list[StudyRow]:
+    """The target's estimate first. A proportion that only repeats an area is left to simulation.csv."""
+    areas = {(row.scenario, row.name) for row in rows if row.measure == "area" and not row.domain}
+    aimed = {row.name for row in rows if row.meets_target is not None}
+    kept = [
+        row
+        for row in rows
+        if row.measure != "proportion" or (row.scenario, row.name) not in areas or row.meets_target is not None
+    ]
+    order = {figure: n for n, figure in enumerate(dict.fromkeys(row.figure for row in kept))}
+    return sorted(kept, key=lambda row: (row.name not in aimed, order[row.figure]))
+
 
 def table_of(rows: Sequence[StudyRow]) -> dict[str, Any]:
     """The columns of simulation.csv. An undefined number is NaN."""

@@ -1,9 +1,10 @@
-"""A study from start to end. One scenario's population is in memory at a time."""
+"""A study from start to end. One population is in memory at a time."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from importlib.metadata import version
 from pathlib import Path
+from typing import Any
 
 from surveyspec.engine.fieldwork import Field
 from surveyspec.engine.results import InputFile
@@ -14,6 +15,7 @@ from surveyspec.study import summaries, target
 from surveyspec.study.exactly import exact_figures
 from surveyspec.study.generated import Generated, Generators
 from surveyspec.study.pictures import Picture, pictures
+from surveyspec.study.population import Population
 from surveyspec.study.results import ScenarioSummary, StudyResults, StudyRow
 from surveyspec.study.scenarios import Scenario, baselines, for_each, scenarios_of
 from surveyspec.study.setup import set_up
@@ -49,7 +51,7 @@ class Simulator:
         self.setups = {scenario.name: setup for scenario, setup in zip(self.scenarios, setups, strict=True)}
         self.read: dict[str, Input] = {}  # the user's own files
         self.pictures: dict[str, Picture] = {}
-        self._last: tuple[str, Ready] | None = None
+        self._held: dict[tuple[str, ...], dict[Any, Any]] = {}  # of the last population, which the next may share
 
     def check(self) -> None:
         """Draws and estimates one sample in every scenario, so that no fault waits until the others have run."""
@@ -65,17 +67,16 @@ class Simulator:
             self._runner.progress(title, done, total)
 
     def ready(self, scenario: Scenario) -> Ready:
-        if self._last and self._last[0] == scenario.name:
-            return self._last[1]
-        self._last = None
         setup, inputs = self.setups[scenario.name], self._inputs()
         inputs.document = setup.compiled.document
         made = self.generators.provide(setup.compiled.spec, inputs)
+        key = setup.population_key, *(generated.folder for generated in made)
+        self._held = {key: (held := self._held.get(key, {}))}
         # The population is read here, so a cluster's workers need to see none of its files.
         field = Field(setup.compiled, inputs, Runner(self._runner.workers))
-        field.frame.hold()
+        field.frame.hold(held.setdefault("frame", {}))
         field.measure()
-        trial = Trial(setup, field)
+        trial = Trial(Population(setup, field, held))
         whole = Whole.of(trial.population)
         trial.rehearse(whole)
         ours = {path for generated in made for path in generated.paths.values()}
@@ -83,8 +84,7 @@ class Simulator:
             if not (isinstance(entry.source, Path) and entry.source in ours):
                 self.read.setdefault(name, entry)
         margins = target.allowed_margins(self.study.target, trial, self.document) if self.study.target else {}
-        self._last = scenario.name, Ready(trial, whole, made, margins)
-        return self._last[1]
+        return Ready(trial, whole, made, margins)
 
     def run(self, spec_file: InputFile) -> StudyResults:
         """Call `check` first."""

@@ -8,12 +8,14 @@ from surveyspec import text
 from surveyspec.compile import Compiled, compile_spec
 from surveyspec.compile.problems import Problems
 from surveyspec.frames.definitions import Definition, Kind, closure
+from surveyspec.spec.designs import SIZE_KEYS
 from surveyspec.spec.document import Document, Place
 from surveyspec.spec.response import Response
 from surveyspec.spec.study import Study, Truth
 from surveyspec.spec.survey import Spec
 from surveyspec.spec.validate import validate
 from surveyspec.spec.variables import Auxiliary, Variable
+from surveyspec.study.errors import Shifts
 
 _MEANING = ("classes", "breaks", "unit")
 
@@ -28,6 +30,14 @@ class Setup:
     @property
     def seed(self) -> int:
         return self.compiled.spec.seed or 0
+
+    @property
+    def population_key(self) -> str:
+        """Scenarios with the same key and the same made-up files have the same units, strata and values."""
+        data, study = self.compiled.document.data, self.study
+        stages = [stage.model_dump_json(exclude={"design": set(SIZE_KEYS)}) for stage in self.compiled.spec.stages]
+        sections = [data.get(section) for section in ("frame", "auxiliary", "response")]
+        return repr((sections, stages, data["study"].get("truth"), Shifts.of(study.errors.registration).reach))
 
     @property
     def has_errors(self) -> bool:

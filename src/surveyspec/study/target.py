@@ -100,10 +100,10 @@ def verdict(target: str, scenarios: Sequence[ScenarioSummary]) -> tuple[str | No
     if not meeting:
         short = [scenario.name for scenario, found in judged if found.precise]
         why = f" The margin is reached in {text.quoted(short)}, but the intervals cover too seldom." if short else ""
-        return None, f"No scenario meets the target of {target}.{why}"
+        return None, f"The target is {target}. No scenario meets it.{why}"
     if meeting[0][0].cost is None:
         names = text.quoted(scenario.name for scenario, _ in meeting)
-        return None, f"The target of {target} is met in {names}. Give the study costs to find the cheapest."
+        return None, f"The target is {target}. It is met in {names}. Give the study costs to find the cheapest."
     best = min(meeting, key=lambda pair: (round(pair[0].cost or 0.0, 9), pair[1].margin))[0]
     cost = f"{best.cost:,.0f}" if (best.cost or 0) >= 1000 else f"{best.cost:.4g}"
-    return best.name, f"The cheapest scenario that meets the target of {target} is '{best.name}', at a cost of {cost}."
+    return best.name, f"The target is {target}. The cheapest scenario to meet it is '{best.name}', at a cost of {cost}."

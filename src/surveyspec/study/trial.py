@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cache
 
 import numpy as np
 
@@ -10,7 +9,6 @@ from surveyspec.compile import Compiled
 from surveyspec.compile.graph import Node
 from surveyspec.engine import draw
 from surveyspec.engine.evaluate import Evaluation, Figure, distribution
-from surveyspec.engine.fieldwork import Field
 from surveyspec.engine.observations import Observations
 from surveyspec.engine.sizing import sized_designs
 from surveyspec.frames.classes import Classes
@@ -26,7 +24,6 @@ from surveyspec.study.errors import Noise, unit_streams
 from surveyspec.study.hits import Hits, misses_matter
 from surveyspec.study.moments import Moments
 from surveyspec.study.population import Population, Rows
-from surveyspec.study.setup import Setup
 from surveyspec.study.whole import Key, Whole, patch_areas
 
 _BATCH_ROWS = 60_000  # sample units in a batch: enough to hide Python's overhead, and few enough for the cache
@@ -45,11 +42,11 @@ class Outcome:
 
 
 class Trial:
-    def __init__(self, setup: Setup, field: Field) -> None:
-        """`field` has been measured."""
-        self.setup, self.field = setup, field
+    def __init__(self, population: Population) -> None:
+        """Its field has been measured."""
+        field = population.field
+        self.population, self.setup, self.field = population, population.setup, field
         self.designs = sized_designs(field)
-        self.population = Population(setup, field)
         self._hits = None
         if field.patches and isinstance(self.designs[0], Tessellation):
             self._hits = Hits(field, only=not misses_matter(field))
@@ -139,7 +136,6 @@ class Trial:
 
 
 def run_batch(trial: Trial, batch: range) -> Outcome:
-    _keep_freed_memory()
     replicates = np.arange(batch.start, batch.stop)
     observations, units = trial.observe(replicates)
     position = {key: n for n, key in enumerate(trial.keys)}
@@ -148,15 +144,6 @@ def run_batch(trial: Trial, batch: range) -> Outcome:
         if (n := position.get(_key(figure))) is not None:
             table[:, n] = figure.value, figure.se, figure.lower, figure.upper
     return Outcome(Moments.of(trial.truth, *table), units)
-
-
-@cache
-def _keep_freed_memory() -> None:
-    """glibc hands a batch's arrays back to the system, and faulting them in again takes a third of the time.
-
-    Once it has seen a block this large freed, it keeps twice as much.
-    """
-    np.empty(30_000_000, dtype=np.uint8)
 
 
 def _key(figure: Figure) -> Key:

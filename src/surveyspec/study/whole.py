@@ -17,11 +17,13 @@ from surveyspec.frames.ground import PointFrame
 from surveyspec.frames.listed import Listed, all_units
 from surveyspec.frames.polygons import Polygons
 from surveyspec.frames.raster import RasterFrame
+from surveyspec.frames.table import TableFrame
 from surveyspec.spec.estimates import HorvitzThompson
 from surveyspec.spec.formula import Reference
 from surveyspec.stats.arrays import Bools, Floats, Ints, sums
 from surveyspec.stats.designs.base import Units
 from surveyspec.stats.sample import Level, Phase, Sample
+from surveyspec.study.alike import alike
 from surveyspec.study.population import Population, Rows
 
 Key = tuple[str, str, str, str]  # a figure's estimate, measure, class and domain
@@ -31,32 +33,24 @@ _SLIVER = 1e-4  # of a region: gaps this small come from layers that were drawn 
 
 @dataclass(frozen=True)
 class Whole:
+    """Units that are alike share a row, whose weight is the sum of theirs."""
+
     rows: Rows
     observations: Observations
     exact: bool  # not so where a region's border cuts pixels
+    stratum: Ints | None  # each row's place in the last stage's table of strata, unless the units are points
 
     @staticmethod
     def of(population: Population) -> "Whole":
-        field, exact, pieces = population.field, True, None
-        if not isinstance(population.frame, PointFrame):
-            units = listed(population, len(field.plan.stages) - 1).units
-            weight = np.ones(len(units.id))
-        elif population.grid is not None:
-            points, weight = _centres(population.grid, population.grid.extent, population.frame)
-            units = _as_units(points)
-        else:
-            pieces = _pieces(population, population.frame)
-            points, weight, exact = _in_pieces(population, population.frame, pieces)
-            units = _as_units(points)
-        patch = None
-        if field.patches:
-            units, weight, patch = _with_patches(population, units, weight, pieces)
+        field = population.field
+        units, weight, patch, stratum, exact = population.once(population.setup.uses, lambda: _rows(population))
         count, zeros = len(weight), np.zeros(len(weight), dtype=np.int64)
         level = Level(zeros, 1, weight, np.ones(count, dtype=bool), zeros)
         phase = None if patch is None else Phase(replace(level, weight=np.ones(count)), np.arange(count), patch)
         rows = Rows(units, patch)
         sample, values = Sample((level,), units.area, True, phase), population.values(rows)
-        whole = Whole(rows, Observations(sample, values, field.frame.census, patch_areas(population, patch)), exact)
+        observations = Observations(sample, values, field.frame.census, patch_areas(population, patch))
+        whole = Whole(rows, observations, exact, stratum)
         whole._check(population)
         return whole
 
@@ -104,6 +98,29 @@ class Whole:
                 elif node.variables:
                     found |= {key_of(node, cell): float(cell.estimate.value[0]) for cell in evaluation.cells(node)}
         return found
+
+
+def _rows(population: Population) -> tuple[Units, Floats, Ints | None, Ints | None, bool]:
+    """The rows of the whole, with their weights, patches and strata; and whether they are exact."""
+    field, exact, pieces, stratum = population.field, True, None, None
+    if not isinstance(population.frame, PointFrame):
+        listing = listed(population, len(field.plan.stages) - 1)
+        units, weight = listing.units, np.ones(len(listing.units.id))
+        stratum = np.repeat(listing.table.handle, listing.table.count.astype(np.int64))
+    elif population.grid is not None:
+        points, weight = _centres(population.grid, population.grid.extent, population.frame)
+        units = _as_units(points)
+    else:
+        pieces = _pieces(population, population.frame)
+        points, weight, exact = _in_pieces(population, population.frame, pieces)
+        units = _as_units(points)
+    if not isinstance(population.frame, TableFrame):
+        kept, kind = alike(population, units, stratum)
+        units, weight = units.take(kept), sums(kind, weight, len(kept))
+        stratum = None if stratum is None else stratum[kept]
+    if field.patches:
+        return *_with_patches(population, units, weight, pieces), None, exact
+    return units, weight, None, stratum, exact
 
 
 def key_of(node: Node, cell: Any) -> Key:

@@ -13,10 +13,11 @@ from surveyspec.engine.results import InputFile
 from surveyspec.errors import refuse
 from surveyspec.files.hashes import file_hash
 from surveyspec.files.outputs import Outputs, csv_bytes
-from surveyspec.report import study_report
+from surveyspec.report import numbers, study_report
 from surveyspec.study import generated
-from surveyspec.study.results import StudyResults, table_of
+from surveyspec.study.results import StudyResults, leading, table_of
 from surveyspec.study.running import Simulator
+from surveyspec.survey import terminal
 from surveyspec.survey.source import Source
 
 if TYPE_CHECKING:
@@ -43,6 +44,29 @@ class Simulation:
         import pandas as pd
 
         return pd.DataFrame(table_of(self._results.rows)).astype({"meets_target": "boolean"})
+
+    def __str__(self) -> str:
+        return terminal.sections(_comparison(self._results), "\n".join(self.notes), terminal.written(self.files))
+
+
+def _comparison(results: StudyResults) -> str:
+    """With a target, only the figures that it is about."""
+    rows = leading(results.rows)
+    rows = [row for row in rows if row.meets_target is not None] or rows
+    lines = [
+        [
+            row.scenario * (len(results.scenarios) > 1),
+            ", ".join(filter(None, (row.name, row.subject(with_measure=row.measure.endswith("accuracy"))))),
+            *(numbers.percent(share, 1) for share in (row.relative_bias, row.relative_rmse, row.relative_margin)),
+            numbers.percent(row.coverage, 1),
+            f"{row.failed:,}" * bool(row.failed),
+            "" if row.cost is None else numbers.number(row.cost),
+            "" if row.meets_target is None else "met" if row.meets_target else "missed",
+        ]
+        for row in rows
+    ]
+    head = ["scenario", "", "bias", "RMSE", "margin", "coverage", "failed", "cost", "target"]
+    return f"Bias, RMSE and margin are relative to the truth.\n{terminal.table(head, lines, left=2, most=60)}"
 
 
 def simulate(source: Source, out: Path | None) -> Simulation:
