@@ -8,15 +8,12 @@ import pandas as pd
 import rasterio
 from rasterio.transform import Affine
 
+import surveyspec
 from surveyspec.compile import compile_spec
-from surveyspec.engine import draw, samples, sizing
-from surveyspec.engine.analyse import analyse
+from surveyspec.engine import draw, sizing
 from surveyspec.engine.evaluate import Evaluation
 from surveyspec.engine.fieldwork import Field
-from surveyspec.engine.first_phase import FirstPhase
-from surveyspec.engine.intake import Intake
 from surveyspec.engine.observations import Observations
-from surveyspec.engine.second_phase import Offer, SecondPhase
 from surveyspec.frames.classes import Classes
 from surveyspec.frames.inputs import Inputs
 from surveyspec.frames.values import Values
@@ -53,18 +50,10 @@ def opened(folder, **sections):
     return field
 
 
-def analysed(folder, **sections):
-    """The analysis of a sample that was drawn elsewhere, without its report."""
-    field = opened(folder, **sections)
-    first = FirstPhase(field, samples.as_sample(field, samples.declared_table(field, 1)))
-    intake = Intake(first, SecondPhase(Offer(first), None) if field.plan.second else None)
-    return analyse(Evaluation(field.compiled, intake.observations), intake.ids)
-
-
 def estimates(folder, **sections):
-    """Its rows, by name, measure, class and domain as far as they have them."""
-    rows = analysed(folder, **sections).estimates
-    return {"/".join(filter(None, (row.name, row.measure, row.class_, row.domain))): row for row in rows}
+    """The rows of estimates.csv, by name, measure, class and domain as far as they have them."""
+    table = surveyspec.load(write_spec(folder, **sections)).estimate()
+    return {"/".join(filter(None, row[:4])): row for row in table.itertuples(index=False)}
 
 
 @dataclass

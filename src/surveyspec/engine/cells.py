@@ -48,6 +48,11 @@ class Domain:
         """How much of each of `rows` lies in the domain."""
         return 1.0 if self._share is None else self.cut(self._share)
 
+    @cached_property
+    def observed(self) -> int:
+        """The number of rows in the domain at which the estimate's variables were seen."""
+        return int(np.count_nonzero(self.cut(self.setting.view.weight) * self.share))
+
     def cut(self, values: Floats) -> Floats:
         return values if self.rows is None else values[self.rows]
 

@@ -90,7 +90,7 @@ class Setting:
             return self.view.first.expanded(values).value
         return np.full(self.view.sample.replicates, self.known(by, of).get(text.key(label), 0.0))
 
-    def _class_totals(self, name: str) -> dict[str, tuple[Floats, Floats]]:
+    def class_totals(self, name: str) -> dict[str, tuple[Floats, Floats]]:
         categories = self.observations.values.categories(name)
         shares = {label: categories.share(label) for label in self.labels(name)}
         return {label: (share, self._total(share, name, None, label)) for label, share in shares.items()}
@@ -100,7 +100,7 @@ class Setting:
         method = self.node.method
         if method.by:
             stratum = self.observations.values.classes(method.by).index(self.labels(method.by))
-            sizes = np.stack([total for _, total in self._class_totals(method.by).values()], axis=1)
+            sizes = np.stack([total for _, total in self.class_totals(method.by).values()], axis=1)
             return PostStratified(self.view, method.estimated, self.external, np.maximum(stratum, 0), sizes)
         if method.type != "regression":
             return _PLAIN[method.type](self.view)  # type: ignore[abstract]
@@ -109,6 +109,22 @@ class Setting:
         if method.estimated and self.view.first is not None:
             size = self.view.first.expanded(1.0).value
         return Regression(self.view, method.estimated, self.external, np.stack(values), np.stack(totals, axis=1), size)
+
+    def known_totals(self) -> dict[str, tuple[Floats, Floats]]:
+        """What the estimator takes as known for the whole frame, in words: its values at the rows, and its total."""
+        method, found = self.node.method, {}
+        if method.estimated:
+            return {}
+        numbers = (
+            method.candidates if method.choose else [n for n, kind in method.predictors.items() if kind == "numbers"]
+        )
+        proxies = [] if self.node.domain else [proxy.name for proxy in method.proxies.values()]
+        for name in filter(None, (method.by, *method.predictors, *numbers, *proxies)):
+            if name in numbers or (name in proxies and self.node.measured):
+                found[f"the mean of '{name}'"] = self._numeric(name)
+            else:
+                found |= {f"the share of '{label}' in '{name}'": own for label, own in self.class_totals(name).items()}
+        return found
 
     def _numeric(self, name: str) -> tuple[Floats, Floats]:
         values = self.numbers(Measured(name))
@@ -136,6 +152,6 @@ class Setting:
             if kind == "numbers":
                 columns[name] = self._numeric(name)
                 continue
-            present = [(label, column) for label, column in self._class_totals(name).items() if column[1].any()]
+            present = [(label, column) for label, column in self.class_totals(name).items() if column[1].any()]
             columns |= {f"{name}: {label}": column for label, column in present[len(present) > 1 :]}
         return columns

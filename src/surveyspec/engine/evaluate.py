@@ -148,6 +148,14 @@ class Evaluation:
         assert isinstance(setting.estimator, PostStratified)
         return PostStrataVariance(node.variance, setting.estimator, setting.labels(str(node.method.by)))
 
+    def auxiliary_means(self, node: Node) -> Iterator[tuple[str, float, float, float]]:
+        """Each mean that an estimator takes as known: in words, its value, and the plain estimate with its SE."""
+        setting = self.setting(node)
+        for words, (values, total) in setting.known_totals().items():
+            mean = setting.view.expanded(values) / setting.view.expanded(1.0)
+            se = math.sqrt(self._design[False](mean).total[0])
+            yield words, float(total[0]) / setting.size, float(mean.value[0]), se
+
     def figure(self, node: Node, estimate: Estimate, cell: Cell | None = None) -> Figure:
         sample, factors = self.observations.sample, self.compiled.spec.factors
         with np.errstate(all="ignore"):

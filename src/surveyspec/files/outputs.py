@@ -18,6 +18,7 @@ from surveyspec.files.paths import is_remote, reason
 
 MANIFEST = ".surveyspec.json"
 _MANIFEST_VERSION = 1
+_PLAIN = re.compile(r"[\w ./]*")
 _NEEDS_QUOTES = re.compile(r'[",\r\n;\t]')  # a spreadsheet may split at a semicolon or a tab too
 
 
@@ -37,6 +38,10 @@ def _column(values: Sequence[Any] | NDArray[Any]) -> list[str]:
         cells[np.isnan(distinct)] = ""
         return cells[codes].tolist()
     items = values.tolist() if isinstance(values, np.ndarray) else values
+    with suppress(TypeError):
+        # Ids and labels seldom need quotes or a guard, which one pass over them all can tell.
+        if _PLAIN.fullmatch("".join(items)):
+            return list(items)
     texts = {item: _cell(item) for item in set(items) if isinstance(item, str)}
     return [texts.get(item) or _cell(item) for item in items]
 

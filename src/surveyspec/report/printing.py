@@ -6,6 +6,7 @@ import os
 import platform
 import sys
 import warnings
+import zlib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, redirect_stdout, suppress
 from dataclasses import dataclass
@@ -76,7 +77,15 @@ def printed(html: str, *, date: str | None, attachments: Mapping[str, bytes]) ->
         for name, content in sorted(attachments.items())
     ]
     with _fixed_clock():
-        return Rendered(html.encode(), document.write_pdf(attachments=files, **options), None)
+        return Rendered(html.encode(), document.write_pdf(attachments=files, finisher=_packed, **options), None)
+
+
+def _packed(document: Any, pdf: Any) -> None:
+    """WeasyPrint compresses at the highest level, which takes six times as long on a large table of units."""
+    for part in pdf.objects:
+        if getattr(part, "compress", False) and part.extra.get("Type") == "/EmbeddedFile":
+            part.stream, part.compress = [zlib.compress(b"".join(part.stream), 1)], False
+            part.extra["Filter"] = "/FlateDecode"
 
 
 def _data_only() -> Any:

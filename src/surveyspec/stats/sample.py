@@ -96,6 +96,11 @@ class Sample:
     def replicates(self) -> int:
         return self.stages[0].parents
 
+    @property
+    def is_census(self) -> bool:
+        levels = [*self.stages, *([self.phase.level] if self.phase else [])]
+        return all((level.fraction[level.count > 0] == 1).all() for level in levels)
+
     @cached_property
     def ancestors(self) -> tuple[Ints, ...]:
         """For each stage, the unit that each row lies in."""
