@@ -108,4 +108,7 @@ def _checked(source: Source) -> Iterator[Simulator]:
     with TemporaryDirectory(prefix="surveyspec-") as scratch:
         simulator = Simulator(source.spec, source.document, source.inputs, source.runner, Path(scratch))
         simulator.check()
+        for name in source.tables.keys() - simulator.read.keys() if source.is_only_study else ():
+            cause = f"`tables` has '{name}', which the study does not read."
+            raise source.document.refuse((), cause, text.suggestion(name, list(simulator.read)))
         yield simulator
