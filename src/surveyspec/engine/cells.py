@@ -208,9 +208,10 @@ def _accuracies(domain: Domain) -> Iterator[Cell]:
             return ((index := mapped.index(labels)) == observed.index(labels)) * (index >= 0).astype(float)
         return np.sum([both(label) for label in labels], axis=0)
 
-    yield Cell(
-        "overall_accuracy", "", "", Total(domain, f"1 where '{names[0]}' equals '{names[1]}'", agree), _size(domain)
-    )
+    size, sample = _size(domain), domain.setting.observations.sample
+    if domain.whole and sample.stages[0].drawn is not None:  # points that were not listed are neither right nor wrong
+        size = Total(domain, "1 for each listed point", partial(np.ones, len(sample)))
+    yield Cell("overall_accuracy", "", "", Total(domain, f"1 where '{names[0]}' equals '{names[1]}'", agree), size)
     for label in labels:
         correct = Total(domain, f"1 where both '{names[0]}' and '{names[1]}' are '{label}'", partial(both, label))
         for measure, name, source in (("users_accuracy", names[0], mapped), ("producers_accuracy", names[1], observed)):

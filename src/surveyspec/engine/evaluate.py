@@ -183,15 +183,18 @@ class Evaluation:
         """For a class's area or proportion, from the counts in its strata or post-strata."""
         setting, level = cell.top.domain.setting, self.observations.sample.stages[0]
         estimator, weight = setting.estimator, setting.view.weight
-        group, groups = level.group, level.groups
+        group, groups, whole = level.group, level.groups, level.fraction == 1
         if isinstance(estimator, PostStratified):
             group, groups = estimator.group, estimator.sizes.size
             weight = weight * np.nan_to_num(estimator.adjustment)
-        size, squares, hit = (
-            sums(group, x, groups).reshape(level.parents, -1) for x in (weight, weight**2, weight * cell.top.values)
+        elif getattr(self.compiled.plan.stages[0].stage.design, "merge", None):
+            # Counts need no second unit, so merged strata are parted again by their weights.
+            weights, part = np.unique(np.log(weight).round(9), return_inverse=True)
+            group, groups = group * len(weights) + part, groups * len(weights)
+        size, count, hit = (
+            sums(group, x, groups).reshape(level.parents, -1) for x in (weight, None, weight * cell.top.values)
         )
-        count = divide(size**2, squares)  # the number of units; fewer in merged strata, whose weights differ
-        whole = np.broadcast_to((level.fraction == 1).reshape(level.parents, -1), size.shape)
+        whole = np.repeat(whole, groups // level.groups).reshape(size.shape)
         share = divide(size, size.sum(axis=1, keepdims=True))
         limits = intervals.score_limits(share, count, divide(hit, size) * count, whole, confidence)
         assert not isinstance(cell.bottom, Total)
