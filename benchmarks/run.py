@@ -1,6 +1,7 @@
 """Times surveyspec beside gdalinfo, terra and R's survey, and prints the ratios. See docs/performance.md."""
 
 import argparse
+import compileall
 import csv
 import re
 import subprocess
@@ -27,9 +28,10 @@ class Bench:
     misses: int = 0
 
     def ours(self, verb: str, spec: str, inspect: Callable[[Path], object] | None = None) -> Usage:
-        """Into a new folder each time, so that no lock spares it any work."""
+        """Into a new folder, and leaving no lock that would spare the next run any work."""
         with tempfile.TemporaryDirectory(dir=self.folder) as out:
             usage = timed([*SURVEYSPEC, verb, f"{spec}.yaml", "--out", out], self.folder)
+            (self.folder / f"{spec}.lock").unlink(missing_ok=True)
             if inspect:
                 inspect(Path(out))
         return usage
@@ -140,6 +142,8 @@ def main() -> int:
     bench, groups = Bench(options.data.resolve(), options.repeats), options.groups or list(GROUPS)
     with_data = [name for name in groups if name != "start"]
     subprocess.run([sys.executable, HERE / "data.py", bench.folder, *with_data], check=True)
+    # As pip does on installing. A checkout may have no bytecode, and would be compiled again in every run.
+    compileall.compile_dir(HERE.parent / "src", quiet=1)
     for name in groups:
         print(f"\n{name}", flush=True)
         GROUPS[name](bench)

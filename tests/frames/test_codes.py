@@ -99,3 +99,15 @@ def test_a_stored_decimal_reaches_its_own_break(tmp_path):
     values = Map(patchy((0.1, 0.7), dtype="float32")).save(tmp_path / "map.tif").values
     census = opened(tmp_path, auxiliary={"map": {"raster": "map.tif", "breaks": {"low": 0.1, "high": 0.7}}}).measure()
     assert counts(census)["high"] == (values > 0.5).sum()
+
+
+def test_percentages_given_as_classes_get_a_note(tmp_path):
+    Map(patchy(range(101))).save(tmp_path / "map.tif")
+    assert "Each of the 101 values of 'map' is a stratum" in opened(tmp_path).measure().notes[-1]
+
+
+def test_codes_that_a_formula_gives_are_held_to_its_legend(tmp_path):
+    values = Map(patchy()).save(tmp_path / "map.tif").values
+    auxiliary = {"twice": {"formula": "2 * map", "classes": {2: "a", 4: "b"}}}
+    with pytest.raises(InputError, match=rf"'twice' lacks these values: 6 \({(values == 3).sum():,} pixels\)"):
+        opened(tmp_path, {"type": "stratified", "by": "twice", "n": 9}, auxiliary=auxiliary).measure()

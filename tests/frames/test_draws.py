@@ -215,3 +215,18 @@ def test_the_sketch_outlines_the_drawn_segments(tmp_path):
     rings, places = np.array(sketch.units)[selections[1].parent], np.stack([points.x, points.y], axis=1)
     assert ((rings.min(axis=1) < places) & (places < rings.max(axis=1))).all()
     assert len(sketch.blocks) > 10
+
+
+def test_a_map_that_changes_between_the_count_and_the_draw(tmp_path):
+    Map(patchy()).save(tmp_path / "map.tif")
+    field = measured(tmp_path)
+    Map(patchy(seed=1)).save(tmp_path / "map.tif")
+    with pytest.raises(InputError, match=r"map.tif.*other values"):
+        drawn(field)
+
+
+def test_a_mosaic_of_strips_is_read_in_slabs_that_span_them(tmp_path):
+    tiles = save_tiles(tmp_path, Map(patchy()), QUARTERS)
+    assert opened(tmp_path, frame={"raster": tiles}).frame.layout.strip == 600
+    save_tiles(tmp_path, Map(patchy()), QUARTERS, tiled=True)
+    assert opened(tmp_path, frame={"raster": "all.vrt"}).frame.layout.strip == 0

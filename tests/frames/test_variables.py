@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import numpy as np
+import pyproj
 import pytest
 import rasterio
 import shapely
@@ -216,3 +217,25 @@ def test_overlapping_provinces_are_refused(tmp_path):
     save_layer(tmp_path / "provinces.gpkg", shapes, name=["A", "B"])
     with pytest.raises(InputError, match="overlap"):
         opened(tmp_path, BY_ZONE, auxiliary={"zone": {"vector": "provinces.gpkg", "field": "name"}})
+
+
+def test_a_buffer_in_metres_is_true_in_the_region(tmp_path):
+    values = np.ones(SHAPE, dtype="uint8")
+    values[50, 50] = 4
+    made = Map(values, Affine(0.1, 0, 0, 0, -0.1, 70), LONLAT).save(tmp_path / "map.tif")
+    save_layer(tmp_path / "region.gpkg", [made.outline(shapely.box(0, 0, 100, 100))], LONLAT)
+    auxiliary = {"zone": {"buffer": {"of": "map", "around": "4", "width": "30 km"}}}
+    lon, lat = made.part(0, 0, 100, 100).centres()
+    distance = pyproj.Geod(ellps="WGS84").inv(lon, lat, 0 * lon + lon[50, 50], 0 * lat + lat[50, 50])[2]
+    census = opened(tmp_path, BY_ZONE, frame={"region": "region.gpkg"}, auxiliary=auxiliary).measure()
+    assert counts(census)["buffer"] == (distance <= 30_000).sum() - 1
+
+
+@pytest.mark.parametrize(
+    ("buffer", "message"),
+    [({"around": "9"}, r"(?s)holds no pixel.*'1', '2' and '3'"), ({"around": "1", "name": "2"}, "already has a class")],
+)
+def test_a_buffer_that_would_be_lost_is_refused(tmp_path, buffer, message):
+    Map(patchy()).save(tmp_path / "map.tif")
+    with pytest.raises(InputError, match=message):
+        measured(tmp_path, BY_ZONE, auxiliary={"zone": {"buffer": {"of": "map", "width": "1 px"} | buffer}})

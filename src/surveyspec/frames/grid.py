@@ -132,7 +132,10 @@ class Grid:
     @property
     def pixel_sides(self) -> tuple[float, float]:
         """A pixel's height and width on the ground in metres, at the middle of the grid."""
-        row, column = self.height / 2 + np.array([0, 1, 0]), self.width / 2 + np.array([0, 0, 1])
+        return self.sides_at(self.height / 2, self.width / 2)
+
+    def sides_at(self, row: Any, column: Any) -> tuple[float, float]:
+        row, column = row + np.array([0, 1, 0]), column + np.array([0, 0, 1])
         x, y = self.at(row, column)
         if self.areas.even is not None:
             places = np.stack([x, y], axis=1) * projections.metres(self.crs)

@@ -40,6 +40,10 @@ class Region:
     outlines: Outlines
     off_grid: float  # its pixels beyond the raster's edge
 
+    def extent(self, grid: Grid) -> Extent:
+        left, top, right, bottom = (int(edge) for edge in self.shape.bounds)
+        return Extent(top, left, bottom + 1, right + 1).cut_to(grid.extent)
+
 
 @dataclass(frozen=True)
 class Layout:
@@ -101,10 +105,7 @@ class Layout:
     @property
     def reach(self) -> Extent:
         """The part of the grid that the region can touch."""
-        if self.region is None:
-            return self.grid.extent
-        left, top, right, bottom = (int(edge) for edge in self.region.shape.bounds)
-        return Extent(top, left, bottom + 1, right + 1).cut_to(self.grid.extent)
+        return self.region.extent(self.grid) if self.region else self.grid.extent
 
     def slabs(self, *, narrow: bool = False) -> list[list[Extent]]:
         """The windows in which to read the whole frame, by task. Narrow ones suit work that takes more memory."""
@@ -151,10 +152,12 @@ def lay_out(steps: tuple[Step, ...], maps: Maps, grid: Grid, mask: Band | None, 
     bands = {name: band for name, band in maps.bands.items() if name in mapped}
     offsets = {band: grid.offset_from(band.grid) for band in [*bands.values(), *([mask] if mask else [])]}
     layers = {name: _layer(maps, mapped[name], grid) for name in maps.layers if name in mapped}
-    reaches = {name: _reach(definition, grid, maps) for name, definition in mapped.items() if definition.model.buffer}
+    on_grid = _region(region, grid) if region else None
+    top, left, bottom, right = on_grid.extent(grid) if on_grid else grid.extent
+    middle = (top + bottom) / 2, (left + right) / 2
+    reaches = {name: _reach(variable, grid, middle, maps) for name, variable in mapped.items() if variable.model.buffer}
     halo = sum(max(len(reach) - 1, reach[0]) for reach in reaches.values())
     cuts = {name: Cuts.of(band, mapped[name]) for name, band in bands.items()}
-    on_grid = _region(region, grid) if region else None
     return Layout(grid, mask, on_grid, steps, mapped, bands, offsets, layers, cuts, reaches, halo)
 
 
@@ -179,11 +182,11 @@ def _layer(maps: Maps, definition: Definition, grid: Grid) -> Layer:
     return Layer(Outlines.of(grid.in_pixels(maps.layers[definition.name]), grid.height), values)
 
 
-def _reach(definition: Definition, grid: Grid, maps: Maps) -> list[int]:
-    """For each number of rows from a pixel, how many columns its buffer reaches."""
+def _reach(definition: Definition, grid: Grid, middle: tuple[float, float], maps: Maps) -> list[int]:
+    """For each number of rows from a pixel, how many columns its buffer reaches. Metres are true at the `middle`."""
     assert definition.model.buffer is not None
     width = definition.model.buffer.width
-    down, across = (1.0, 1.0) if width.unit == "px" else grid.pixel_sides
+    down, across = (1.0, 1.0) if width.unit == "px" else grid.sides_at(*middle)
     radius = (width.value if width.unit == "px" else width.metres) * (1 + 1e-6)
     if not 1 <= radius / min(down, across) <= limits.BUFFER_PIXELS + 0.01:
         cause = f"A buffer of {width} is {radius / min(down, across):.3g} pixels wide."

@@ -43,7 +43,8 @@ class Listed(Listing):
         self, parent: Ints, code: Ints, units: Units, labels: tuple[str, ...] = ("",), by_area: bool = False
     ) -> None:
         """`parent` holds the id of each unit's parent. Within a stratum, units keep the order that they come in."""
-        order = np.lexsort((code, parent))
+        small = np.min_scalar_type(-int(np.abs(code).max(initial=0)) - 1)  # which sorts in one pass
+        order = np.lexsort((code.astype(small), parent))
         parent, code = parent[order], code[order]
         self.units, self.labels, self.by_area = units.take(order), labels, by_area
         self.start = np.flatnonzero(np.append(True, (np.diff(parent) != 0) | (np.diff(code) != 0))[: len(order)])

@@ -216,7 +216,9 @@ class RasterFrame(Frame):
         tasks = [[(extent, None) for extent in slab] for slab in slabs]
         return self._read(name, kind, tasks, self.grid.height * width + 1, pixels)
 
-    def _read(self, name: str | None, kind: Kind, tasks: list[Any], size: int, places: Callable[[int, int], Ints]) -> Any:
+    def _read(
+        self, name: str | None, kind: Kind, tasks: list[Any], size: int, places: Callable[[int, int], Ints]
+    ) -> Any:
         """`places` says where the values of each task's windows belong."""
         index, done = np.full(size, -1), 0
         parts: list[Value] = [np.zeros(0) if kind == "numbers" else Classes.of(np.zeros(0, dtype=np.int64), ())]

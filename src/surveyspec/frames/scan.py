@@ -6,11 +6,12 @@ Each takes the layout and one slab's work, and may run on any thread or machine.
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from surveyspec.errors import refuse
 from surveyspec.frames.census import Tally
 from surveyspec.frames.classes import Classes, is_missing
 from surveyspec.frames.counting import SPAN, count_codes
@@ -184,28 +185,44 @@ def listed(window: Window, depth: int) -> tuple[Units, Ints, tuple[str, ...] | N
     return (units, np.zeros(len(pixel), dtype=np.int64), ("",)) if code is None else (units, code, None)
 
 
-def pick(shared: tuple[Scan, bool], wanted: Sequence[tuple[int, dict[Stratum, Floats]]]) -> list[dict[Stratum, Units]]:
-    """For each tile and stratum, the units at these ranks; or, `by_area`, at these hectares from its start."""
+class Wanted(NamedTuple):
+    """Units of one stratum in one tile."""
+
+    among: int  # as they were counted
+    position: Floats  # their ranks; or, by area, hectares from the first
+
+
+def pick(shared: tuple[Scan, bool], wanted: Sequence[tuple[int, dict[Stratum, Wanted]]]) -> list[dict[Stratum, Units]]:
+    """The drawn units of each tile and stratum."""
     scan, by_area = shared
-    picked = []
-    for number, window in scan.windows([scan.layout.tile(tile) for tile, _ in wanted], dense=False):
+    layout, picked = scan.layout, []
+    for number, window in scan.windows([layout.tile(tile) for tile, _ in wanted], dense=False):
         found = {}
-        units, code, names = (None, np.zeros(0), None) if scan.layout.counts_pixels else listed(window, 0)
-        for stratum, position in wanted[number][1].items():
+        units, code, names = (None, np.zeros(0), None) if layout.counts_pixels else listed(window, 0)
+        for stratum, (among, position) in wanted[number][1].items():
             if units is None:
-                found[stratum] = window.pixels_as_units(0, _pixels_at(window, str(stratum), position, by_area))
+                member = _pixels_of(window, str(stratum))
             else:
-                members = np.flatnonzero(code == (stratum if names is None else names.index(str(stratum))))
-                found[stratum] = units.take(members[position.astype(np.int64)])
+                member = code == stratum if names is None else Classes.of(code, names).holds(str(stratum))
+            if np.count_nonzero(member) != among:
+                cause = f"The map gave other values near row {window.extent.top:,} when it was read again."
+                fix = "See that no other program is writing to it. If it is a VRT that resamples, save it as a GeoTIFF."
+                raise refuse(cause, fix, layout.mask.name if layout.mask else "")
+            if units is None:
+                found[stratum] = window.pixels_as_units(0, _pixels_at(window, member, position, by_area))
+            else:
+                found[stratum] = units.take(np.flatnonzero(member)[position.astype(np.int64)])
         picked.append(found)
     return picked
 
 
-def _pixels_at(window: Window, stratum: str, position: Floats, by_area: bool) -> Ints:
+def _pixels_of(window: Window, stratum: str) -> Bools:
     by = window.layout.steps[0].by
-    # The tile is known to hold the stratum, whose pixels are valid unless they are outside the frame.
-    member: Bools = window.get(by, "classes").holds(stratum) if by else np.ones(window.extent.shape, dtype=bool)
-    member = member if window.inside is None else member & window.inside
+    member = window.get(by, "classes").holds(stratum) if by else np.ones(window.extent.shape, dtype=bool)
+    return member if window.inside is None else member & window.inside
+
+
+def _pixels_at(window: Window, member: Bools, position: Floats, by_area: bool) -> Ints:
     weight = window.area if by_area else np.ones((len(member), 1))
     if weight.shape[1] == 1:
         size = np.bitwise_count(np.packbits(member, axis=1)).sum(axis=1) * weight[:, 0]
@@ -238,16 +255,20 @@ def list_units(
 
 
 def look_up(
-    shared: tuple[Scan, tuple[str | None, Kind]], pixels: Sequence[tuple[Ints, Ints]]
+    shared: tuple[Scan, tuple[str | None, Kind]], groups: Sequence[tuple[Extent, Any]]
 ) -> list[tuple[int, Any, Counter[tuple[str, int]]]]:
-    """A variable at groups of pixels; without one, whether they are in the frame. Those off the region give none."""
+    """A variable in windows, at some rows and columns of each or at all. Windows off the region give nothing.
+
+    Without a name, it is 1 in the frame.
+    """
     scan, (name, kind) = shared
     found = []
-    for number, window in scan.windows([scan.layout.enclosing(*group) for group in pixels], dense=False):
-        index = (pixels[number][0] - window.extent.top, pixels[number][1] - window.extent.left)
+    for number, window in scan.windows([extent for extent, _ in groups], dense=groups[0][1] is None):
+        everywhere = np.ones(window.extent.shape, dtype=bool)
+        index = everywhere if groups[number][1] is None else groups[number][1]
         if name is not None:
             value = window.get(name, kind)[index]
         else:
-            value = np.ones(len(index[0])) if window.valid is None else window.valid[index].astype(float)
+            value = (everywhere if window.valid is None else window.valid)[index].astype(float)
         found.append((number, value, window.strays))
     return found

@@ -40,21 +40,19 @@ class TileIndex(Listing):
         return self._find(handle, streams.uniform(keys) * self._counted.table.area[handle], by_area=True)
 
     def _find(self, handle: Ints, position: Floats, *, by_area: bool) -> Units:
-        wanted: dict[int, dict[scan.Stratum, Floats]] = defaultdict(dict)
+        wanted: dict[int, dict[scan.Stratum, scan.Wanted]] = defaultdict(dict)
         draws: dict[tuple[int, scan.Stratum], Ints] = {}
         for members in grouped(handle):
             code = int(self._counted.table.code[handle[members[0]]])
             stratum: scan.Stratum = code if code in self._tiles else self.labels[code]
-            tile, size = (
-                self._tiles[stratum]["tile"],
-                self._tiles[stratum]["area" if by_area else "count"].astype(float),
-            )
+            entries = self._tiles[stratum]
+            size = entries["area" if by_area else "count"].astype(float)
             start = np.cumsum(size) - size
             entry = np.searchsorted(start, position[members], side="right") - 1
             for same in grouped(entry):
-                number = int(tile[entry[same[0]]])
-                draws[number, stratum] = members[same]
-                wanted[number][stratum] = position[members[same]] - start[entry[same[0]]]
+                _, tile, count, _ = entries[entry[same[0]]].tolist()
+                draws[tile, stratum] = members[same]
+                wanted[tile][stratum] = scan.Wanted(count, position[members[same]] - start[entry[same[0]]])
         tiles = np.array(sorted(wanted))
         tasks = [
             [(tile, wanted[tile]) for tile in tiles[slab].tolist()] for slab in grouped(self._layout.slab_of(tiles))

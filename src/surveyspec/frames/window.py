@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from surveyspec import limits, text
-from surveyspec.errors import InputError
+from surveyspec.errors import InputError, refuse
 from surveyspec.frames import legends, recoding
 from surveyspec.frames.bands import Band, Pixels
 from surveyspec.frames.classes import Classes, Shares, Value
@@ -220,6 +220,8 @@ class Window:
         assert buffer is not None
         source, names = self._values.classes(buffer.of), legends.spellings(self.layout.definitions[buffer.of])
         around, into = (names.get(text.key(label or ""), label) for label in (buffer.around, buffer.into))
+        if text.key(buffer.name) in map(text.key, source.labels):
+            raise refuse(f"'{buffer.of}' already has a class '{buffer.name}'.", "Give the buffer another `name:`.")
         seeds = source.holds(str(around))
         grown = seeds if self._inside is None else seeds & self._inside
         near = recoding.dilated(grown, self.layout.reaches[definition.name])
