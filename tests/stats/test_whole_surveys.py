@@ -291,3 +291,89 @@ def test_what_is_not_valid_is_refused(tmp_path, name, estimate, reason):
     response = LABELS | {"variables": {"value": {"unit": "t/ha"}, "timber": {"column": "value", "unit": "m3"}}}
     with pytest.raises(InputError, match=reason):
         estimates(tmp_path, response=response, estimates={"total": {"total": "value"} | estimate}, **sections)
+
+
+def test_a_segments_mapped_shares_stand_in_for_each_class(tmp_path):
+    sections, sample = planned(tmp_path, [stage("6 x 6", random(20), name="segment"), stage("pixel", random(36))])
+    sections["auxiliary"] |= {
+        "tall": {"raster": "height.tif", "breaks": {"0": 0, "1": 75}},
+        "shares": {"mean": "tall", "over": "segment"},
+    }
+    wanted = {
+        name: {"area": "forest", "estimator": {"type": "difference", "proxy": {"forest": name}}}
+        for name in ("tall", "shares")
+    }
+    response = LABELS | {"variables": {"forest": {"classes": ["0", "1"]}}}
+    rows = estimates(tmp_path, response=response, estimates={f"by_{n}": own for n, own in wanted.items()}, **sections)
+    error = (sample.forest - (sample.height >= 75)).mean()
+    assert rows["by_tall/proportion/1"].estimate == pytest.approx((HEIGHT[MAP > 0] >= 75).mean() + error)
+    # Every pixel of a segment is observed, so its shares say just what its pixels do.
+    assert rows["by_shares/area/1"][4:6] == pytest.approx(rows["by_tall/area/1"][4:6])
+
+
+def test_clusters_of_a_frame_without_a_map(tmp_path):
+    random_, sizes = np.random.default_rng(1), pd.Series({"a": 700, "b": 300})
+    plots = pd.DataFrame({"tract": np.repeat(range(12), 4), "zone": np.repeat(["a", "b"], [28, 20])})[:-1]
+    plots.assign(value=(value := plots.tract * 5 + random_.gamma(3, 10, 47))).to_csv(
+        tmp_path / "plots.csv", index=False
+    )
+    total = estimates(
+        tmp_path,
+        auxiliary={"zone": {"sizes": {name: f"{size} ha" for name, size in sizes.items()}}},
+        stages=[
+            {"unit": {"group": "tract"}, "design": {"type": "stratified", "by": "zone"}},
+            stage("point", "simple-random"),
+        ],
+        sample="plots.csv",
+        response={"variables": {"value": {"unit": "t/ha"}}},
+        estimates={"total": {"total": "value", "interval": "t"}},
+    )["total/total"]
+    tracts = value.groupby([plots.zone, plots.tract]).mean().groupby("zone")
+    terms = sizes**2 * tracts.var() / tracts.size()
+    reach = stats.t.ppf(0.975, terms.sum() ** 2 / (terms**2 / (tracts.size() - 1)).sum()) * terms.sum() ** 0.5
+    assert total[4:7] == pytest.approx((sizes @ tracts.mean(), terms.sum() ** 0.5, sizes @ tracts.mean() - reach))
+
+
+def test_stated_sizes_and_means_give_what_the_map_gives(tmp_path):
+    sections, sample = planned(tmp_path, [stage("pixel", random(100))])
+    estimators = [
+        {"type": "post-stratified", "by": "map"},
+        {"type": "regression", "predictors": ["map", "height"]},
+        {"type": "difference", "proxy": {"value": "height"}},
+    ]
+    wanted = {
+        f"{kind}_{e['type'][:4]}": {kind: "value", "estimator": e} for e in estimators for kind in ("mean", "total")
+    }
+    variables = {"variables": {"value": {"unit": "m3"}}}
+    sections["auxiliary"]["map"]["classes"] = ["1", "2", "3"]
+    mapped = estimates(tmp_path, response=LABELS | variables, estimates=wanted, **sections)
+    (tmp_path / "survey.lock").unlink()
+    sample[["map", "height", "value"]].to_csv(tmp_path / "plots.csv", index=False)
+    rows = estimates(
+        tmp_path,
+        frame={"pixel": "30 m"},
+        auxiliary={
+            "map": {"sizes": {str(n + 1): f"{count} px" for n, count in enumerate(COUNTS)}},
+            "height": {"known_mean": HEIGHT[MAP > 0].mean()},
+        },
+        stages=[stage("pixel", "simple-random")],
+        sample="plots.csv",
+        response=variables,
+        estimates=wanted,
+    )
+    assert np.array([row[4:6] for row in rows.values()]) == pytest.approx(np.array([r[4:6] for r in mapped.values()]))
+
+
+def test_interpreters_who_disagree_share_a_unit(tmp_path):
+    sections, sample = planned(tmp_path, DESIGNS["stratified"])
+    first, second = sample["map"].where(sample.value > 25, 1), sample["map"].where(sample.value < 60, 2)
+    save_table(tmp_path / "labels.csv", id=np.tile(sample.id, 2), seen=np.append(first, second))
+    response = LABELS | {"variables": {"seen": {"classes": ["1", "2", "3"]}}, "repeated": "mean"}
+    wanted = {"cover": {"area": "seen"}, "map": {"accuracy": "map", "against": "seen"}}
+    rows = estimates(tmp_path, response=response, estimates=wanted, **sections)
+    for key, target, sizes in (
+        ("cover/area/2", 2, COUNTS * PIXEL),
+        ("map/overall_accuracy", sample["map"], COUNTS / COUNTS.sum()),
+    ):
+        shares = (first == target) / 2 + (second == target) / 2
+        assert rows[key][4:6] == pytest.approx(by_strata(sample, shares, sizes, COUNTS))
