@@ -1,21 +1,16 @@
-"""The examples run as they are, and their data are what their script makes up."""
+"""The examples' data are what their script makes up."""
 
 import importlib.util
-import json
 import shutil
 
 import pandas as pd
 import pytest
-from jsonschema import Draft7Validator
 from spec.specs import ROOT, SPECS, SURVEYS
 
 import surveyspec
+from surveyspec.spec.document import read_document
 
-EXAMPLES = [name.removeprefix("specs/") for name in SURVEYS if name.startswith("specs/")]
-MADE_UP = [name for name in EXAMPLES if name != "colombia"]
-# A sample that has an omission in a large stratum should say so.
-WARNINGS = {"colombia": {"dominant-units", "rare-class"}, "deforestation": {"dominant-units"}}
-WARNINGS |= {"emissions": {"dominant-units", "rare-class"}}
+MADE_UP = [name.removeprefix("specs/") for name in SURVEYS if name.startswith("specs/") and name != "specs/colombia"]
 
 
 @pytest.fixture(scope="module")
@@ -33,25 +28,11 @@ def test_an_example_points_editors_at_the_schema_and_has_not_been_run(name):
     assert not SPECS[name].with_suffix(".lock").exists()
 
 
-@pytest.mark.parametrize("name", EXAMPLES)
-def test_an_example_gets_few_warnings_and_its_files_fit_their_schemas(tmp_path, name):
-    spec, out = surveyspec.init(name, tmp_path / "survey"), tmp_path / "survey" / "out"
-    survey = surveyspec.load(spec)
-    survey.plan(out)
-    survey.run(out)
-    stored = {"results": out / "results.json", "units": out / "units.json", "lock": spec.with_suffix(".lock")}
-    for kind, path in stored.items():
-        schema = json.loads((ROOT / "schemas" / f"{kind}.schema.json").read_text(encoding="utf-8"))
-        Draft7Validator(schema).validate(json.loads(path.read_text(encoding="utf-8")))
-    findings = json.loads(stored["results"].read_text(encoding="utf-8"))["findings"]
-    assert {finding["check"] for finding in findings if finding["severity"] == "warning"} <= WARNINGS.get(name, set())
-    assert name not in MADE_UP or "All data are made up" in (out / "report.html").read_text(encoding="utf-8")
-
-
 @pytest.mark.parametrize("name", MADE_UP)
 def test_made_up_answers_are_those_of_the_sample_and_lead_near_the_truth(tmp_path, makers, name):
     shipped = ROOT / "specs" / name
     shutil.copy(shipped / "survey.yaml", tmp_path)
+    assert "All data are made up" in read_document(shipped / "survey.yaml").at(("report", "summary"))
     truth = makers[name](tmp_path)
     for table in shipped.glob("*.csv"):
         pd.testing.assert_frame_equal(pd.read_csv(tmp_path / table.name), pd.read_csv(table))

@@ -35,17 +35,15 @@ def test_its_snippets_are_the_examples():
 
 
 def make_the_edits_of_the_prose(verb, shown):
-    if verb == "verify" and not Path("out/survey/report.pdf").exists():
-        pytest.skip("needs Pango")
     if verb == "diff":
-        row = re.findall(r"^327,.*,", Path("labels.csv").read_text(), re.MULTILINE)[0]
+        row = re.findall(r"^428,.*,", Path("labels.csv").read_text(), re.MULTILINE)[0]
         edit("labels.csv", f"{row}deforestation => {row}stable forest")
     if "topped up" in shown:
         edit("survey.yaml", "margin: 15% => margin: 12%")
 
 
 @pytest.mark.skipif(not shutil.which("git"), reason="needs git")
-def test_its_commands(tmp_path, monkeypatch):
+def test_its_commands(tmp_path, monkeypatch, pango):
     monkeypatch.chdir(tmp_path)
     for kind, block in BLOCKS:
         if block == SNIPPETS[-1]:
