@@ -19,6 +19,9 @@ class Change:
     new: Any
 
     def __str__(self) -> str:
+        return self._words().rstrip(".") + "."
+
+    def _words(self) -> str:
         subject = _subject(self.place)
         old, new = (_shown(value, not set(_SHARES).isdisjoint(self.place[-2:])) for value in (self.old, self.new))
         if self.old is None:

@@ -190,7 +190,9 @@ def _design_columns(compiled: Compiled, observations: Observations) -> Iterator[
     for step, level, unit in steps:
         if step is not plan.stages[-1]:
             yield f"{step.name}: unit", _from_one(unit)
-        yield f"{step.name}: stratum", Classes.of(np.append(level.stratum, -1)[unit], level.labels)
+        # Without strata the cell is empty whether or not the unit was visited, and must read back as it was written.
+        unvisited = 0 if level.labels == ("",) else -1
+        yield f"{step.name}: stratum", Classes.of(np.append(level.stratum, unvisited)[unit], level.labels)
         numbers: dict[str, np.ndarray] = {"weight": level.weight, "finite": level.finite}
         if local and level.grid is not None:
             numbers |= {"row": level.grid[0], "column": level.grid[1]}

@@ -79,7 +79,7 @@ def check_printed(pdf: bytes, analysis: Analysis) -> PrintedCheck:
         )
     spread = {n for n, field in printed if field in ("se", "lower", "upper", "margin")}
     twins = {(rows[n].name, rows[n].class_, rows[n].domain) for n in spread if rows[n].measure == "area"}
-    bare = [rows[n] for n in due if n not in spread and n not in absent and rows[n].se is not None]
+    bare = [rows[n] for n in due if n not in spread and n not in absent and rows[n].se]
     if labels := [row.label for row in bare if (row.name, row.class_, row.domain) not in twins]:
         unchecked.append(f"No marked standard error or interval is printed for {text.listed(labels)}.")
     if unread:

@@ -6,6 +6,7 @@ from pathlib import Path, PureWindowsPath
 import numpy as np
 
 from surveyspec import text
+from surveyspec.audit.checks import findings
 from surveyspec.audit.compare import mismatches, shown, unit_changes
 from surveyspec.audit.conduct import Conduct
 from surveyspec.audit.evidence import TABLE, Column, gather, variable_columns
@@ -62,7 +63,8 @@ def recount(package: Package, given: Path | None, runner: Runner, verdict: Verif
     ]:
         verdict.unchecked.append(
             f"{text.listed(absent)} {'is' if len(absent) == 1 else 'are'} not at hand, so what was read there is "
-            "taken on trust. Name the folder that holds the survey's files with --inputs."
+            "taken on trust, and the method checks were not run again. "
+            "Name the folder that holds the survey's files with --inputs."
         )
     compiled = package.compiled
     if not same or any(name not in same for name, _ in frame_files(compiled)):
@@ -96,6 +98,12 @@ def _sample(package: Package, conduct: Conduct, whole: bool, same: Mapping[str, 
     if whole:
         done = f"The sample was {drawn} and its answers were read again, and they give the same table of units."
         record(verdict, _differences(package, gather(conduct.intake).columns, lost=0), done)
+        stored, found = ({own.check for own in side} for side in (package.results.findings, findings(conduct.review())))
+        # A later release may have more checks, so one that is new is told, and is no fault.
+        if unreported := sorted(found - stored):
+            verdict.unchecked.append(f"Run again, the method checks also find {text.listed(unreported)}.")
+        else:
+            verdict.checked.append("The method checks find nothing that the report leaves out.")
     elif not declared or declared[0].file in same:
         lost = sum(len(ids) for own in package.results.responses[:1] for ids in own.missing.values())
         columns = _first_columns(conduct.first, weights=not lost)

@@ -47,11 +47,11 @@ def recompute(package: Package, verdict: Verification) -> bool:
     except (LookupError, ValueError, TypeError, AttributeError, AssertionError, ArithmeticError):
         verdict.faults.extend([*faults, f"{TABLE} does not fit the spec and the sizes in {RESULTS}."])
         return False
-    units, rows = text.counted(len(evidence.ids), "unit"), text.counted(len(analysis.estimates), "estimate")
+    units, rows = text.counted(len(evidence.ids), "unit"), text.counted(len(analysis.estimates), "row")
     record(verdict, faults, f"The table of {units} is as it was written.")
     weights = "The weights follow from the sizes of the strata and the numbers of units."
     record(verdict, _weights(package, observations), weights)
-    figures = f"All {rows}, with their errors, intervals and tables, follow from those units."
+    figures = f"Every estimate, standard error, interval and table follows from those units ({rows})."
     record(verdict, [*_stored_figures(results.analysis, analysis), *_table(package, analysis)], figures)
     if package.lock:
         record(verdict, lock_faults, "The design, the maps' hashes and the strata's sizes are those of the lock.")

@@ -9,7 +9,8 @@ Inputs = Annotated[Path | None, typer.Option(metavar="DIR", help="The survey's m
 
 
 def verify(
-    path: Annotated[Path, typer.Argument(help="A report.pdf, or a folder of results.")], inputs: Inputs = None
+    path: Annotated[Path, typer.Argument(metavar="PATH", help="A report.pdf, or a folder of results.")],
+    inputs: Inputs = None,
 ) -> None:
     """Recompute a report, and say whether it holds."""
     with progress_bars() as progress:

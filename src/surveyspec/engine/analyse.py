@@ -11,7 +11,7 @@ from surveyspec.engine.cells import class_labels
 from surveyspec.engine.derivations import derive
 from surveyspec.engine.estimable import Estimable
 from surveyspec.engine.evaluate import Evaluation, Figure
-from surveyspec.engine.fits import fit
+from surveyspec.engine.fits import fit, post_strata
 from surveyspec.engine.matrices import error_matrices
 from surveyspec.engine.propagation import deduct, propagate
 from surveyspec.frames.census import Tally
@@ -47,6 +47,8 @@ def analyse(evaluation: Evaluation, ids: Sequence[str]) -> Analysis:
                 figure, propagation = propagate(evaluation, figure, position)
                 found.propagations.append(propagation)
             found.estimates.append(_row(evaluation, figure, plain.get((figure.measure, figure.label, figure.domain))))
+        if node.variables and node.method.by and all(own.name != node.method.by for own in found.post_strata):
+            found.post_strata.extend(post_strata(evaluation.setting(node)))
         if node.kind == "accuracy":
             found.matrices.extend(error_matrices(evaluation.setting(node)))
         elif node.variables and (regression := fit(evaluation.setting(node))):

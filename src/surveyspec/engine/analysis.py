@@ -190,6 +190,8 @@ class Fit(Record):
     """The unit of the fitted values."""
     coefficients: dict[str, float]
     """By predictor, after `intercept`."""
+    totals: dict[str, float]
+    """What each coefficient is applied to: its predictor's total, known or from the first phase."""
     r_squared: float | None
     """The weighted share of the variable's variance that the fit explains."""
     correlations: dict[str, float]
@@ -200,6 +202,19 @@ class Fit(Record):
     """What the scatter's first coordinate is: the one numeric predictor, or `fitted value`."""
     scatter: list[tuple[float, float, float]]
     """For up to 2,000 observed units: that coordinate, the observed value and the fitted one."""
+
+
+class PostStratum(Record):
+    """One post-stratum."""
+
+    name: str
+    """The variable whose class it is."""
+    label: str
+    """The class."""
+    share: float
+    """Its share of all the post-strata's size."""
+    units: int
+    """The observed units that fell in it. Subsamples of one unit count once."""
 
 
 class Analysis(Record):
@@ -217,6 +232,8 @@ class Analysis(Record):
     """For each estimate after deduction."""
     fits: list[Fit]
     """For each regression of a numeric variable."""
+    post_strata: list[PostStratum] = Field(default_factory=list)
+    """For each variable that post-stratifies, as the first estimate to use it has them."""
 
     def table(self) -> dict[str, list[Any]]:
         """The columns of estimates.csv."""

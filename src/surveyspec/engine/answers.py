@@ -117,15 +117,19 @@ class Answers:
         ranges = [high - low for low, high in (_extremes(spot, row, spots) for row in table)]
         return np.max([np.zeros(spots), *ranges], axis=0)
 
-    def agreement(self, name: str, value: Value) -> Agreement | None:
-        """Among the interpreters, before any referee."""
-        given = self.repeats(~self.referee & ~is_missing(value))
+    def agreement(self, name: str, value: Value, declined: Bools) -> Agreement | None:
+        """Among the interpreters, before any referee. Another interpreter has `declined` the spots of some answers."""
+        answered = ~self.referee & ~is_missing(value)
+        given = self.repeats(answered)
         if not given.any():
             return None
         spots, spot = np.unique(self._spots[1][given], return_inverse=True)
         ranges = self._ranges(spot, _as_table(value)[:, given], len(spots))
-        agreeing = int((ranges == 0).sum())
-        gap = float(ranges.mean()) if isinstance(value, np.ndarray) else None
+        agreeing, alone = (
+            int((ranges == 0).sum()),
+            int((answered & ~given & (declined | self.repeats(~self.referee))).sum()),
+        )
+        units, gap = len(spots) + alone, float(ranges.mean()) if isinstance(value, np.ndarray) else None
         return Agreement(
-            variable=name, units=len(spots), agreeing=agreeing, share=agreeing / len(spots), mean_range=gap
+            variable=name, units=units, incomplete=alone, agreeing=agreeing, share=agreeing / units, mean_range=gap
         )

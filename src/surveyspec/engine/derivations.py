@@ -87,11 +87,13 @@ def _estimate_steps(cell: Cell) -> Iterator[str]:
         elif top.proxy:
             scaled += f", plus the proxy's total of {top.proxy().total.value[0]:,.8g}"
         yield f"The total adds up the weighted sums{scaled}."
+    if len(view.sample.stages) > 1 or setting.node.on_patch:
+        yield f"The sums run over {'the points that hit' if setting.node.on_patch else 'the units of the last stage'}."
     times = f", and multiplied by {cell.scale:,.8g}" * (cell.scale != 1)
     if isinstance(cell.bottom, Total):
-        yield f"It is divided by the divisor's total, found in the same way{times}."
+        yield f"The total is divided by the divisor's total, found in the same way{times}."
     elif cell.bottom != 1 or times:
-        yield f"It is divided by {cell.bottom:,.10g}{times}."
+        yield f"The total is divided by {cell.bottom:,.10g}{times}."
 
 
 def _variance_step(evaluation: Evaluation, figure: Figure, cell: Cell) -> str:
@@ -99,7 +101,9 @@ def _variance_step(evaluation: Evaluation, figure: Figure, cell: Cell) -> str:
     sample, end = setting.observations.sample, " The standard error is the root of their sum."
     level = sample.stages[0]
     stratum = level.stratum[sample.ancestors[0]]
-    even = np.allclose(sample.weight, divide(sums(stratum, sample.weight, level.groups), level.count)[stratum])
+    even = level.drawn is None and np.allclose(
+        sample.weight, divide(sums(stratum, sample.weight, level.groups), level.count)[stratum]
+    )
     plain = figure.node.method.type in ("horvitz-thompson", "difference") and figure.node.variance != "local"
     if not (even and plain and len(plan.steps) == 1 and setting.view.size is None and not setting.per_unit):
         return "The parts of the variance follow from the variance formula of the methods." + end

@@ -41,8 +41,11 @@ class Estimable:
         node, estimator = self._node, self._setting.estimator
         if isinstance(estimator, PostStratified):
             self._post_strata(estimator)
-        elif isinstance(estimator, Regression) and np.isnan(estimator.adjustment).any():
-            raise self._unfitted(estimator)
+        elif isinstance(estimator, Regression):
+            for name in (name for name, kind in node.method.predictors.items() if kind == "classes"):
+                self._class_predictor(name)
+            if np.isnan(estimator.adjustment).any():
+                raise self._unfitted(estimator)
         if node.kind == "accuracy":
             self._alike(*node.variables)
         elif node.kind == "area" and (proxy := node.method.proxies.get(node.variables[0])):
@@ -73,10 +76,23 @@ class Estimable:
             fix = f"Merge it with a similar one, by giving both one name in the `classes` or `breaks` of '{by}'."
             raise self._refuse(f"every post-stratum needs two units, but {text.listed(short)}", fix)
 
+    def _class_predictor(self, name: str) -> None:
+        """A class has a coefficient of its own, so it needs what a post-stratum needs."""
+        unit = observed_unit(self._setting)
+        for label, (share, total) in self._setting.class_totals(name).items():
+            rows = (unit >= 0) & (share > 0)
+            if rows.any() and not total[0]:
+                cause = f"units {self._units(rows)} lie in a class of '{name}' that has no size, '{label}'"
+                raise self._refuse(cause, f"Mend the rows, or the sizes of '{name}'.")
+            if total[0] and len(np.unique(unit[rows])) < 2:
+                has = f"only {self._units(rows)}" if rows.any() else "no observed unit"
+                fix = f"Merge it with a similar one, by giving both one name in the `classes` or `breaks` of '{name}'."
+                raise self._refuse(f"every class of a predictor needs two units, but '{label}' has {has}", fix)
+
     def _unfitted(self, estimator: Regression) -> InputError:
         names, seen = np.array(list(self._setting.columns)), estimator.view.weight > 0
-        if seen.sum() <= len(names) + 1:
-            cause = f"{text.counted(int(seen.sum()), 'unit')} cannot fit {len(names) + 1} coefficients and their error"
+        if (count := round(estimator.view.once.sum())) <= len(names) + 1:
+            cause = f"{text.counted(count, 'unit')} cannot fit {len(names) + 1} coefficients and their error"
             return self._refuse(cause, "Use fewer predictors.")
         values = estimator.predictors[:, seen]
         if (constant := np.ptp(values, axis=1) <= 1e-12 * np.abs(values).max(axis=1)).any():

@@ -37,6 +37,7 @@ class Returns:
     summary: ResponseSummary | None
     kept: Bools  # of the units that were selected
     displaced: list[str] | None = None  # ids answered somewhere else; None if that cannot be told
+    has_points: bool = False  # a unit's value is a mean over its points
 
 
 class FirstPhase:
@@ -115,9 +116,8 @@ class FirstPhase:
         if responses is None:
             return Returns(None, np.ones(rows.count, dtype=bool))
         summary = responses.summary({name: lacking[: len(self.table.ids)] for name, lacking in empty.items()})
-        return Returns(
-            summary, ~self.inside | (asked & ~np.any([np.zeros_like(asked), *empty.values()], axis=0)), moved
-        )
+        kept = ~self.inside | (asked & ~np.any([np.zeros_like(asked), *empty.values()], axis=0))
+        return Returns(summary, kept, moved, responses.answers.has_points)
 
     @cached_property
     def responding(self) -> Sample:

@@ -1,12 +1,22 @@
-"""What a regression found."""
+"""What a regression or a post-stratification found."""
 
 import numpy as np
 
-from surveyspec.engine.analysis import Fit
+from surveyspec.engine.analysis import Fit, PostStratum
+from surveyspec.engine.estimable import post_strata_counts
 from surveyspec.engine.estimators import Setting
+from surveyspec.stats.estimators.post_stratified import PostStratified
 from surveyspec.stats.estimators.regression import Regression
 
 _MOST_POINTS = 2_000
+
+
+def post_strata(setting: Setting) -> list[PostStratum]:
+    estimator, by = setting.estimator, str(setting.node.method.by)
+    assert isinstance(estimator, PostStratified)
+    shares = dict(zip(setting.labels(by), (estimator.sizes[0] / estimator.sizes[0].sum()).tolist(), strict=True))
+    counts = post_strata_counts(setting)
+    return [PostStratum(name=by, label=label, share=shares[label], units=units) for label, units in counts.items()]
 
 
 def fit(setting: Setting) -> Fit | None:
@@ -32,6 +42,7 @@ def fit(setting: Setting) -> Fit | None:
         variable=measured.name + " per hectare" * measured.spread,
         unit=f"{measured.total_unit}/ha" if measured.spread else measured.mean_unit,
         coefficients={"intercept": float(intercept), **dict(zip(names, slopes.tolist(), strict=True))},
+        totals={"intercept": float(estimator.size[0]), **dict(zip(names, estimator.totals[0].tolist(), strict=True))},
         r_squared=float(1 - weight @ (values - fitted) ** 2 / spread) if np.ptp(values[weight > 0]) else None,
         correlations=dict(sorted(correlations.items(), key=lambda entry: -round(abs(entry[1]), 9))),
         chosen=names[0] if method.choose else None,

@@ -46,7 +46,10 @@ class Handouts:
 
     def sheets(self, numbers: Sequence[int]) -> dict[str, bytes]:
         """For each round, by its number: a blind sheet to fill in, and the uploads for Collect Earth Online."""
-        roll, files = self.roll, {}
+        roll, responses = self.roll, self.field.plan.responses
+        if responses and self.phase not in responses:
+            return {}  # nothing is asked of this phase
+        files = {}
         parent = list(roll.parents.values())[-1] if roll.parents else None
         nested = parent is not None and 1 not in self.field.plan.samples and as_points_of_plots(parent)
         definitions = self.field.compiled.definitions.values()

@@ -90,6 +90,9 @@ def deduct(evaluation: Evaluation, node: Node, row: int) -> tuple[float, Applied
         cause = f"'{of.name}' is {'zero' if before == 0 else 'undefined'}, so it has no relative uncertainty."
         raise refuse(node.place, cause, "Leave out the deduction.")
     lower, upper = figure.lower[0], figure.upper[0]
+    if lower == upper and figure.terms is not None and not evaluation.observations.sample.is_census:
+        cause = f"The sample showed no variation in '{of.name}', so its uncertainty is unknown, not zero."
+        raise refuse(node.place, cause, "Sample more units, or leave out the deduction.")
     if (rule.propagation or of.model.propagation) == "monte-carlo":
         draws = monte_carlo(evaluation, of, (node if node.model.keys_given("draws") else of).model.draws)
         lower, upper = _limits(draws, rule.confidence)

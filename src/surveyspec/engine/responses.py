@@ -10,7 +10,7 @@ import numpy as np
 from surveyspec import text
 from surveyspec.engine.answers import Answers
 from surveyspec.engine.fieldwork import Field
-from surveyspec.engine.results import ResponseSummary
+from surveyspec.engine.results import Agreement, ResponseSummary
 from surveyspec.errors import InputError, refuse
 from surveyspec.files import collect_earth
 from surveyspec.files.tables import Table
@@ -62,6 +62,7 @@ class Responses:
             variable for variable in definitions if (variable.answered, variable.source) == (phase, "column")
         ]
         self._reason = np.full(len(roster.asked), "not returned", dtype=object)
+        self._declined: set[tuple[int, str]] = set()  # units and points that an interpreter saw and did not answer
         self.sheets = [self._sheet(table, referee=False) for table in self._tables()]
         if self.model.referee:
             self.sheets.append(self._sheet(self._read(self.model.referee, "referee"), referee=True))
@@ -96,7 +97,8 @@ class Responses:
             raise refuse("This export has a row for each plot, but the units are the plots' points.", fix, table.name)
         if export:
             return export.point if roster.nested else export.plot
-        return table.find(roster.id_column, *ID_COLUMNS) or roster.id_column
+        frame = self._field.compiled.spec.frame.table
+        return table.find(roster.id_column, *([frame.id] if frame else []), *ID_COLUMNS) or roster.id_column
 
     def _sheet(self, table: Table, *, referee: bool) -> Sheet:
         export = collect_earth.recognise(table)
@@ -116,11 +118,14 @@ class Responses:
         if stray.any() and table is not self.roster.table:
             raise self._never_drawn(table, [self.roster.identity.ids[n] for n in np.unique(unit[stray])], stray)
         given &= ~stray
-        table, point = table.take(given), None
+        point = None
         if export and export.point and text.key(export.point) != text.key(column or ""):
             points = table.labels(export.point)
             point = [points.keys[code] if code >= 0 else "" for code in points.codes.tolist()]
-        return Sheet(table, unit[given], point, referee)
+        if export and not referee:
+            spots = zip(unit.tolist(), point or [""] * len(unit), strict=True)
+            self._declined.update(compress(spots, ~given & ~export.unanalysed))
+        return Sheet(table.take(given), unit[given], None if point is None else list(compress(point, given)), referee)
 
     def _units(self, table: Table, column: str) -> Ints:
         roster = self.roster
@@ -204,7 +209,6 @@ class Responses:
             fix += " If an empty cell stands for a value, give the variable a `blank:`." * ("empty" in reasons)
             cause = f"{count:,} of {asked:,} units have no answer ({reasons})."
             raise self._field.compiled.document.refuse(self.place, cause, fix)
-        agreement = [self.answers.agreement(variable.name, self._to_compare(variable)) for variable in self._repeated()]
         return ResponseSummary(
             stage=self.stage,
             expected=asked,
@@ -212,8 +216,16 @@ class Responses:
             missing=missing,
             refereed=int(self.answers.refereed.sum()),
             sentence=self._sentence(count),
-            agreement=[found for found in agreement if found],
+            agreement=self._agreement(),
         )
+
+    def _agreement(self) -> list[Agreement]:
+        if not (variables := self._repeated()):
+            return []
+        spots = (zip(own.unit.tolist(), own.point or [""] * len(own.unit), strict=True) for own in self.sheets)
+        declined = np.array([spot in self._declined for sheet in spots for spot in sheet])
+        found = (self.answers.agreement(known.name, self._to_compare(known), declined) for known in variables)
+        return [own for own in found if own]
 
     def _repeated(self) -> list[Definition]:
         return self._columns if self.answers.repeats(~self.answers.referee).any() else []

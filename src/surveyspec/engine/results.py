@@ -74,6 +74,8 @@ class StageSummary(Record):
     """Whether surveyspec drew it, or it was declared."""
     strata: list[StratumSummary]
     """Its strata."""
+    hits: int | None = None
+    """For patches, the points of the first phase that lie in one."""
 
 
 class Agreement(Record):
@@ -82,7 +84,9 @@ class Agreement(Record):
     variable: str
     """The variable."""
     units: int
-    """Units with two answers or more."""
+    """Units that two interpreters or more looked at, and at least one answered."""
+    incomplete: int = 0
+    """Those of them that only one answered, since another flagged them or gave no value. They do not agree."""
     agreeing: int
     """Those on which all answers are the same."""
     share: float

@@ -22,6 +22,8 @@ def carried_out(intake: Intake) -> list[StageSummary]:
     ]
     if second := intake.second:
         stages.append(summary(field, second.offer.step, second.selection, second.returns.kept))
+        if (phase := intake.observations.sample.phase) and phase.patch is not None:
+            stages[-1] = stages[-1].model_copy(update={"hits": int((phase.patch >= 0).sum())})
     return stages
 
 

@@ -6,6 +6,7 @@ from pathlib import Path
 from surveyspec import resources, text
 from surveyspec.errors import InputError, Problem, refuse
 from surveyspec.files.outputs import write_atomic
+from surveyspec.spec.document import read_document
 
 DEFAULT, SPEC, SCHEMA = "colombia", "survey.yaml", "survey.schema.json"
 
@@ -15,6 +16,12 @@ def examples() -> dict[str, str]:
     specs = sorted(resources.folder("specs").glob(f"*/{SPEC}"))
     titles = (re.search(r"(?m)^title: *(.*)$", spec.read_text(encoding="utf-8")) for spec in specs)
     return {spec.parent.name: title[1].strip("\"'") if title else "" for spec, title in zip(specs, titles, strict=True)}
+
+
+def verbs(spec: Path) -> list[str]:
+    """The commands that take an example to its report."""
+    sections = read_document(spec).data
+    return ["simulate"] if "study" in sections else ["run"] if "sample" in sections else ["plan", "run"]
 
 
 def init(example: str, folder: Path | None) -> Path:

@@ -61,7 +61,7 @@ def stage(summary: StageSummary, dimension: str) -> str:
 
     lines = [
         [
-            own.label or "all",
+            own.label,
             "" if dimension == "share" else cell(own.size),
             "" if own.share is None else numbers.percent(own.share),
             cell(own.units),
@@ -70,6 +70,8 @@ def stage(summary: StageSummary, dimension: str) -> str:
         for own in summary.strata
     ]
     total = text.counted(sum(own.drawn for own in summary.strata), "unit")
+    if len(lines) == 1:
+        return f"{summary.sentence} In all, {total}."
     head = ["stratum", f"size ({dimension})", "share", "units", "sample"]
     return f"{summary.sentence} In all, {total}.\n{table(head, lines)}"
 

@@ -14,6 +14,7 @@ CHECKS: dict[str, Check] = {
     "outside-stratum": design.outside_stratum,
     "frame-gaps": design.frame_gaps,
     "sizes-rescaled": design.sizes_rescaled,
+    "auxiliary-mismatch": design.auxiliary_mismatch,
     "distorting-projection": design.distorting_projection,
     "sample-differs": response.sample_differs,
     "not-locked": response.not_locked,

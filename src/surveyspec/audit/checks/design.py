@@ -1,16 +1,18 @@
 """Checks of the frame, and of the sample's place in it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from surveyspec import text
-from surveyspec.audit.checks.review import Found, Review, amount
+from surveyspec.audit.checks.review import Found, Review, amount, sentences
+from surveyspec.engine.cells import domains
 from surveyspec.engine.estimable import post_strata_counts
 from surveyspec.frames.projections import TOLERATED_DISTORTION
 from surveyspec.stats.sample import Level
 
 _ENOUGH, _TOO_FEW = 20, 10
+_IMPLAUSIBLE = 4.5  # standard errors
 
 
 def _counts(level: Level) -> dict[str, int]:
@@ -30,17 +32,29 @@ def few_units(review: Review) -> Found | None:
         if review.evaluation and node.variables and node.method.by
     }
     parts, serious = [], False
-    for where, counts in (groups | post_strata).items():
+    for where, counts in (groups | post_strata | dict(_domain_counts(review))).items():
         if few := {label: count for label, count in counts.items() if count < _ENOUGH}:
             serious |= where in post_strata or min(few.values()) < _TOO_FEW
             each = (f"'{label}' has {count}" if label else f"there are {count}" for label, count in few.items())
             parts.append(f"In {where}, {text.listed(each)} units.")
     if not parts:
         return None
-    evidence = f"{' '.join(parts)} A variance from fewer than {_ENOUGH} is itself uncertain."
-    return Found(
-        "warning" if serious else "note", evidence, "Sample more there, merge similar strata, or use `interval: t`."
-    )
+    evidence = f"{sentences(parts)} A variance from fewer than {_ENOUGH} is itself uncertain."
+    remedy = "Sample more there, merge similar strata or domains, or use `interval: t`."
+    return Found("warning" if serious else "note", evidence, remedy)
+
+
+def _domain_counts(review: Review) -> Iterator[tuple[str, dict[str, int]]]:
+    """Domains are not planned for, so only the very small ones are named."""
+    nodes = review.compiled.graph.nodes.values()
+    for node in {(node.domain, node.where, node.phase): node for node in nodes if node.domain or node.where}.values():
+        if review.evaluation:
+            counts = {own.label: own.observed for own in domains(review.evaluation.setting(node))}
+            where = [
+                f"the domains of '{node.domain}'" if node.domain else "the part",
+                *[f"where {node.model.where}"] * bool(node.where),
+            ]
+            yield " ".join(where), {label: count for label, count in counts.items() if count < _TOO_FEW}
 
 
 def _named(review: Review, rows: Sequence[int]) -> str:
@@ -100,3 +114,21 @@ def distorting_projection(review: Review) -> Found | None:
     )
     evidence = f"The map's projection misstates areas by up to {distortion:.1%}. {done}"
     return Found("note", evidence, "Make the map in an equal-area projection, or in the local UTM zone.")
+
+
+def auxiliary_mismatch(review: Review) -> Found | None:
+    """Known totals in the wrong unit, or of another map, pull an assisted estimate far off without widening it."""
+    parts: dict[str, str] = {}
+    for node in review.compiled.graph.nodes.values():
+        if review.evaluation is None or not node.variables:
+            continue
+        for name, known, sampled, se in review.evaluation.auxiliary_means(node):
+            if se and abs(sampled - known) > max(_IMPLAUSIBLE * se, 0.02 * abs(known)):
+                found = f"{amount(sampled)} (SE {amount(se)})"
+                parts[name] = f"For {name} the frame gives {amount(known)}, but the sample {found}."
+    if not parts:
+        return None
+    evidence = f"{sentences(list(parts.values()))} Chance hardly explains that, and the estimator trusts the frame."
+    return Found(
+        "warning", evidence, "Check the units, and that both come from the same map. Check how the sample was drawn."
+    )

@@ -4,7 +4,10 @@ from surveyspec import text
 from surveyspec.audit.checks.review import Found, Review, amount, sentences
 from surveyspec.compile.methods import score_applies
 from surveyspec.engine.analysis import Row
+from surveyspec.frames import legends
+from surveyspec.spec.formula import references
 from surveyspec.spec.quantities import HECTARES
+from surveyspec.stats.intervals import normal_quantile
 
 _RARE = 0.1
 _TOO_SHORT = 1.5  # the score interval's reach above the estimate, over the normal one's
@@ -23,25 +26,40 @@ def _whole(review: Review, row: Row) -> float | None:
     )
 
 
+def _users(review: Review, row: Row) -> list[str]:
+    """The formulas that take a row in, which know only its standard error."""
+    names = legends.spellings(review.compiled.definitions[review.compiled.graph.nodes[row.name].variables[0]])
+    return [
+        node.name
+        for node in review.compiled.graph.nodes.values()
+        for used in (references(node.expression) if node.expression else ())
+        if used.name == row.name and text.key(names.get(key := text.key(used.labels[0]), key)) == text.key(row.class_)
+    ]
+
+
 def rare_class(review: Review) -> Found | None:
-    parts = []
+    parts, users = [], []
     for figure, row in review.figures:
         node, estimate = figure.node, figure.value[0]
-        if node.interval == "score" or not score_applies(review.field.plan, node):
+        if not score_applies(review.field.plan, node) or not 0 < estimate < _RARE * (_whole(review, row) or 1.0):
             continue
         assert review.evaluation is not None and figure.cell is not None
-        if not 0 < estimate < _RARE * (_whole(review, row) or 1.0):
-            continue
         lower, upper = (limit[0] for limit in review.evaluation.score_limits(figure.cell, node.confidence))
-        if upper - estimate > _TOO_SHORT * (figure.upper[0] - estimate):
+        reach = figure.upper[0] - estimate if node.interval == "t" else normal_quantile(node.confidence) * figure.se[0]
+        if upper - estimate > _TOO_SHORT * reach and (node.interval != "score" or _users(review, row)):
+            users += _users(review, row)
             parts.append(
-                f"For {row.label} the {node.interval} interval is {amount(figure.lower[0], row)} to "
-                f"{amount(figure.upper[0], row)}, and the score interval {amount(lower, row)} to {amount(upper, row)}."
+                f"For {row.label} the {node.interval.replace('score', 'normal')} interval is "
+                f"{amount(estimate - reach, row)} to {amount(estimate + reach, row)}, "
+                f"and the score interval {amount(lower, row)} to {amount(upper, row)}."
             )
     if not parts:
         return None
     evidence = f"A rare class can hide in a large stratum, and the usual interval is then too short. {sentences(parts)}"
-    return Found("warning", evidence, "Report `interval: score` as well, or sample more in the large strata.")
+    if users:
+        evidence += f" The uncertainty of {text.quoted(dict.fromkeys(users))} rests on the shorter kind."
+    remedy = "Sample more in the large strata." + " Or report `interval: score`." * (not users)
+    return Found("warning", evidence, remedy)
 
 
 def _minor(row: Row) -> bool:
@@ -49,12 +67,9 @@ def _minor(row: Row) -> bool:
 
 
 def zero_variance(review: Review) -> Found | None:
-    if review.intake is None:
+    if review.intake is None or review.intake.observations.sample.is_census:
         return None
-    sample, nodes = review.intake.observations.sample, review.compiled.graph.nodes
-    levels = [*sample.stages, *([sample.phase.level] if sample.phase else [])]
-    if all((level.fraction[level.count > 0] == 1).all() for level in levels):
-        return None  # a census
+    nodes = review.compiled.graph.nodes
     # A class that the map never shows has a producer's accuracy of exactly zero.
     rows = [
         row

@@ -18,13 +18,14 @@ from surveyspec.spec.designs import Target
 from surveyspec.spec.quantities import HECTARES
 from surveyspec.stats import allocation
 from surveyspec.stats.arrays import divide, sums
+from surveyspec.stats.intervals import normal_quantile
 
 _HANDFUL = 5
 _CAVEATS = {
     "simple-random": "This design has no unbiased variance. The simple-random one usually overstates it.",
     "local": "This design has no unbiased variance. The local one is usually close, but can fall short.",
     "external": "The external variance leaves out the error of fitting the model, and can fall short.",
-    **dict.fromkeys(POST_STRATA_VARIANCES, "Published variances for post-strata assume 20 to 30 units in each."),
+    **dict.fromkeys(POST_STRATA_VARIANCES, "The published variances for post-strata are large-sample approximations."),
 }
 
 
@@ -41,23 +42,22 @@ def dominant_units(review: Review) -> Found | None:
         top = np.flatnonzero(variances >= variances[ranked[enough[0]]] * 0.999) if len(enough) else ranked[:0]
         if not 0 < len(top) <= min(_HANDFUL, len(level) / 20):
             continue
-        names = []
+        by_stratum: dict[str, list[str]] = {}
         for n in ranked[: len(top)]:
-            rows, stratum = np.flatnonzero(unit == n), level.labels[level.stratum[n]]
-            names.append(
-                "that of " * (len(rows) > 1) + f"'{review.intake.ids[rows[0]]}'" + f" in '{stratum}'" * bool(stratum)
-            )
+            rows = np.flatnonzero(unit == n)
+            name = "that of " * (len(rows) > 1) + f"'{review.intake.ids[rows[0]]}'"
+            by_stratum.setdefault(level.labels[level.stratum[n]], []).append(name)
+        names = [text.listed(own) + f" in '{stratum}'" * bool(stratum) for stratum, own in by_stratum.items()]
         share, carry = variances[top].sum() / whole, text.counted(len(top), "unit carries", "units carry")
-        words = f"{carry} {share:.0%} of the variance of {row.label}: {text.listed(names)}."
+        words = f"{carry} {share:.0%} of the variance of {row.label}: {'; '.join(names)}."
         # Of two classes that mirror each other, the smaller one suffers.
         parts[tuple(top)] = max(parts.get(tuple(top), (0.0, "")), (row.relative_margin or 0.0, words))
     felt = [words for margin, words in sorted(parts.values(), reverse=True) if margin > 0.1]
     if not felt:
         return None
-    remedy = (
-        "Check their labels again, but change none for its effect on the result. Where they are omissions in a large "
-        "stratum, sample more there, or give the next survey a buffer stratum."
-    )
+    buffered = any(variable.model.buffer for variable in review.compiled.definitions.values())
+    remedy = "Check those answers again, but change none for its effect on the result. Sample more in their strata"
+    remedy += "." if buffered else "; if they are omissions, give the next survey a buffer stratum."
     return Found("warning", sentences(felt), remedy)
 
 
@@ -87,7 +87,12 @@ def _shortfalls(review: Review, stage: FirstStage) -> Iterator[tuple[str, alloca
         figure, row = found
         assert figure.cell is not None
         whole = review.field.frame.census.size / HECTARES[row.unit] if row.measure == "area" else 1.0
-        share, se = figure.value[0] / whole, figure.se[0] / whole
+        # A margin is judged as it is printed, so a t or score interval counts at its own width.
+        printed = (row.margin or 0.0) / normal_quantile(row.confidence)
+        share, se = figure.value[0] / whole, (printed if target.margin else figure.se[0]) / whole
+        if not share:
+            yield f"The sample never saw {row.label}, so it cannot have reached {target_words(target)}.", None
+            continue
         if se <= (wanted := stage.wanted_se(target, share)) * (1 + 1e-9):
             continue
         seen = divide(sums(stratum, figure.cell.top.values, len(drawn)), sums(stratum, None, len(drawn)))
@@ -116,7 +121,7 @@ def target_missed(review: Review) -> Found | None:
         return None
     evidence, goals = " ".join(words for words, _ in shortfalls), [own for _, own in shortfalls if own]
     if not goals:
-        return Found("note", evidence, "Add the estimate, or check the target's class.")
+        return Found("warning", evidence, "Check the target's class and its expected shares, and that it is estimated.")
     drawn = np.array([review.sizes[label] for label in stage.labels])
     together = replace(goals[0], spread=np.vstack([g.spread for g in goals]), limit=np.hstack([g.limit for g in goals]))
     sizes = allocation.smallest_sample(
@@ -150,7 +155,9 @@ def approximate_variance(review: Review) -> Found | None:
 
 def counted_once(review: Review) -> Found | None:
     nodes = review.compiled.graph.nodes.values()
-    if not (names := [node.name for node in nodes if node.variables and node.method.model.hits == "once"]):
+    hits = {name for name, variable in review.compiled.definitions.items() if variable.source == "hit"}
+    of_patches = [node for node in nodes if node.on_patch or hits.intersection(node.variables)]
+    if not (names := [node.name for node in of_patches if node.method.model.hits == "once"]):
         return None
     evidence = f"In {text.quoted(names)} a patch counts once however often it was hit, which biases totals low."
     return Found("warning", evidence, "Remove `hits: once`, unless it is there for comparison.")

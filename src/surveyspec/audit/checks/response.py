@@ -9,7 +9,7 @@ from surveyspec.audit.checks.review import Found, Review, amount, sentences
 from surveyspec.engine.intake import Intake
 from surveyspec.engine.stages import carried_out
 from surveyspec.frames.classes import Shares
-from surveyspec.frames.definitions import closure
+from surveyspec.frames.definitions import Kind, closure
 from surveyspec.stats.arrays import Floats
 
 
@@ -95,25 +95,26 @@ def non_response(review: Review) -> Found | None:
     return Found("warning" if widest > 0.25 else "note", " ".join(parts), remedy)
 
 
+def _varies_within(intake: Intake, name: str, kind: Kind, *, condition: bool = False) -> bool:
+    values = intake.observations.values
+    if kind == "classes":
+        return isinstance(values.categories(name), Shares)
+    if condition:
+        return bool((np.nan_to_num(values.numbers(name)) % 1).any())
+    answered = any(part.answered for part in closure(values.definitions, name))
+    return answered and any(returns.has_points for returns in intake.returns)
+
+
 def mixed_units(review: Review) -> Found | None:
-    """Shares of one unit, such as a plot export's, do not say which part of it is which."""
-    if review.intake is None:
+    """Two shares of one unit do not say whether they are the same part of it."""
+    if (intake := review.intake) is None:
         return None
-    definitions, values, names = review.compiled.definitions, review.intake.observations.values, []
+    names = []
     for node in review.compiled.graph.nodes.values():
-        mixed = 0
-        for name in filter(None, (*node.variables, node.domain, node.where)):
-            if name == node.where:
-                split = bool((np.minimum(np.abs(np.nan_to_num(values.numbers(name))), 1) % 1).any())
-            elif node.measured and name != node.domain:
-                # A mean over points is as mixed as a share.
-                answers = any(part.answered for part in closure(definitions, name))
-                split = answers and any(
-                    own.summary and "over its points" in own.summary.sentence for own in review.intake.returns
-                )
-            else:
-                split = isinstance(values.categories(name), Shares)
-            mixed += split and not (node.kind == "ratio" and name == node.variables[1])
+        own = [_varies_within(intake, name, "numbers" if node.measured else "classes") for name in node.variables]
+        mixed = any(own) if node.kind == "ratio" else sum(own)
+        mixed += bool(node.domain and _varies_within(intake, node.domain, "classes"))
+        mixed += bool(node.where and _varies_within(intake, node.where, "numbers", condition=True))
         names += [node.name] * (mixed > 1)
     if not names:
         return None
