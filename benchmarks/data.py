@@ -4,6 +4,7 @@ python benchmarks/data.py FOLDER GROUP...
 """
 
 import json
+import shutil
 import subprocess
 import sys
 from collections.abc import Callable
@@ -67,12 +68,19 @@ def land_cover(folder: Path, side: int, *, strips: bool = False, degrees: bool =
 
 
 def mosaic(folder: Path, side: int, across: int) -> list[Path]:
+    """Tiles below the first row are copies of those in it, put in their own places."""
+
+    def make(path: Path, row: int, column: int) -> None:
+        transform = METRES * Affine.translation(column * side, row * side)
+        if not row:
+            _write(path, side, transform, EQUAL_AREA, tiled=True, seed=column)
+            return
+        shutil.copyfile(tile(0, (row + column) % across), path)
+        with rasterio.open(path, "r+") as file:
+            file.transform = transform
+
     def tile(row: int, column: int) -> Path:
-        transform, seed = METRES * Affine.translation(column * side, row * side), row * across + column
-        return kept(
-            folder / f"tile-{side}-{row}-{column}.tif",
-            lambda path: _write(path, side, transform, EQUAL_AREA, tiled=True, seed=seed),
-        )
+        return kept(folder / f"tile-{side}-{row}-{column}.tif", partial(make, row=row, column=column))
 
     return [tile(row, column) for row in range(across) for column in range(across)]
 

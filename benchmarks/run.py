@@ -27,13 +27,11 @@ class Bench:
     repeats: int
     misses: int = 0
 
-    def ours(self, verb: str, spec: str, inspect: Callable[[Path], object] | None = None) -> Usage:
+    def ours(self, verb: str, spec: str) -> Usage:
         """Into a new folder, and leaving no lock that would spare the next run any work."""
         with tempfile.TemporaryDirectory(dir=self.folder) as out:
             usage = timed([*SURVEYSPEC, verb, f"{spec}.yaml", "--out", out], self.folder)
             (self.folder / f"{spec}.lock").unlink(missing_ok=True)
-            if inspect:
-                inspect(Path(out))
         return usage
 
     def r(self, script: str, *arguments: object) -> Usage:
@@ -94,22 +92,25 @@ def simulate(bench: Bench) -> None:
 
 
 def estimate(bench: Bench) -> None:
-    found: dict[tuple[str, ...], list[float]] = {}
+    """R writes no report, so it is compared with the estimates alone. The whole of `run` is timed too."""
+    code = "import sys, surveyspec; surveyspec.load(sys.argv[1]).estimate().to_csv('ours.csv')"
     works = {
-        f"run, {n:,} units": partial(
-            bench.ours, "run", f"units-{n}", lambda out: found.update(_rows(out / "estimates.csv"))
-        )
+        f"estimates, {n:,} units": partial(timed, [sys.executable, "-c", code, f"units-{n}.yaml"], bench.folder)
         for n in UNITS
     }
-    works[f"survey, {UNITS[-1]:,} units"] = partial(bench.r, "estimate.R", f"units-{UNITS[-1]}.csv", "peer.csv")
-    least, *_, half, ours, peer = bench.compare(works, repeats=1)
-    expected = _rows(bench.folder / "peer.csv")
+    *_, half, ours = bench.compare(works, repeats=min(bench.repeats, 3))
+    works = {
+        f"run, {UNITS[-1]:,} units": partial(bench.ours, "run", f"units-{UNITS[-1]}"),
+        f"survey, {UNITS[-1]:,} units": partial(bench.r, "estimate.R", f"units-{UNITS[-1]}.csv", "peer.csv"),
+    }
+    whole, peer = bench.compare(works, repeats=1)
+    found, expected = _rows(bench.folder / "ours.csv"), _rows(bench.folder / "peer.csv")
     differences = [abs(a / b - 1) for key in expected for a, b in zip(found[key], expected[key], strict=True)]
     bench.judge(f"largest relative difference from survey in {len(differences):,} figures", max(differences), most=1e-9)
-    bench.judge("megabytes", ours.megabytes, most=2000)
+    bench.judge("megabytes", max(ours.megabytes, whole.megabytes), most=2000)
     bench.judge("time for twice the units", ours.seconds / half.seconds, most=2)
     bench.judge("times as fast as survey", peer.seconds / ours.seconds, least=10)
-    print(f"  an added unit takes {(ours.seconds - least.seconds) / (UNITS[-1] - UNITS[0]) * 1e6:.1f} µs")
+    print(f"  with its report, `run` is {peer.seconds / whole.seconds:.1f} times as fast as survey")
 
 
 def _rows(path: Path) -> dict[tuple[str, ...], list[float]]:

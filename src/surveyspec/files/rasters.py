@@ -46,9 +46,9 @@ def raster_source(paths: Sequence[Path], *, name: str, allow_network: bool = Fal
     """What to hand to `open_raster`: the file's path or, for several tiles, the XML of a VRT."""
     if not paths:
         raise refuse("No raster file is given.", "Name a file, or a list of tiles.", name)
-    checked: set[Path] = set()
+    check = _Check(name, allow_network)
     for path in paths:
-        _check(path, name, allow_network, checked, 0)
+        check.raster(path, 0)
     sources = list(dict.fromkeys(map(gdal_name, paths)))
     return sources[0] if len(sources) == 1 else mosaic(sources, lambda tile: open_raster(tile, name=name), name)
 
@@ -121,46 +121,57 @@ def _is_vrt(head: bytes) -> bool:
     return b"<VRTDataset" in head.partition(b"\x00")[0]
 
 
-def _check(path: Path, name: str, allow_network: bool, checked: set[Path], depth: int) -> None:
+class _Check:
     """GDAL opens a VRT's sources, masks and overviews with any driver, so each is tried with the safe ones first."""
-    if is_remote(path):
-        if not allow_network:
-            raise network_refused(gdal_name(path), name)
-        return
-    if path.resolve() in checked:
-        return
-    if depth > limits.VRT_DEPTH:
-        cause = f"VRT files name each other in a circle, or more than {limits.VRT_DEPTH} deep."
-        raise refuse(cause, "Build one VRT from the tiles themselves.", name)
-    _require(path, name)
-    head = first_bytes(path, name)
-    if _is_vrt(head):
-        root = vrt.parse(path, name)
-        if not allow_network:
-            vrt.check_local(root, name)
-        for source, is_raster in vrt.sources(root, path).items():
-            if is_raster or is_remote(source):
-                _check(source, name, allow_network, checked, depth + 1)
-            else:
-                _require(source, name)
-        vrt.check_gaps(root, path, name)
-    elif _SERVICE.search(head.partition(b"\x00")[0]):
-        cause = f"'{path.name}' holds no pixels: it is text that describes other data, such as a web service."
-        raise refuse(cause, "Save the raster as a GeoTIFF.", name)
-    for companion in _companions(path):
-        _check(companion, name, allow_network, checked, depth + 1)
-    with open_raster(gdal_name(path), name=name) as dataset:
-        elsewhere = {key.upper(): value for key, value in dataset.tags(ns="OVERVIEWS").items()}.get("OVERVIEW_FILE")
-    if elsewhere and not allow_network:
-        raise network_refused(elsewhere, name)
-    checked.add(path.resolve())
 
+    def __init__(self, name: str, allow_network: bool) -> None:
+        self._name, self._allow_network = name, allow_network
+        self._checked: set[Path] = set()
+        self._beside: dict[Path, dict[str, list[Path]]] = {}  # a folder may hold thousands of tiles, so is listed once
 
-def _companions(path: Path) -> list[Path]:
-    """The mask and overview files, which GDAL finds whatever the case of their names."""
-    names = {f"{path.name}{suffix}".lower() for suffix in (".msk", ".ovr")}
-    with readable(path.name):
-        return [entry for entry in path.parent.glob("*.[mMoO][sSvV][kKrR]") if entry.name.lower() in names]
+    def raster(self, path: Path, depth: int) -> None:
+        name, allow_network = self._name, self._allow_network
+        if is_remote(path):
+            if not allow_network:
+                raise network_refused(gdal_name(path), name)
+            return
+        if path.resolve() in self._checked:
+            return
+        if depth > limits.VRT_DEPTH:
+            cause = f"VRT files name each other in a circle, or more than {limits.VRT_DEPTH} deep."
+            raise refuse(cause, "Build one VRT from the tiles themselves.", name)
+        _require(path, name)
+        head = first_bytes(path, name)
+        if _is_vrt(head):
+            root = vrt.parse(path, name)
+            if not allow_network:
+                vrt.check_local(root, name)
+            for source, is_raster in vrt.sources(root, path).items():
+                if is_raster or is_remote(source):
+                    self.raster(source, depth + 1)
+                else:
+                    _require(source, name)
+            vrt.check_gaps(root, path, name)
+        elif _SERVICE.search(head.partition(b"\x00")[0]):
+            cause = f"'{path.name}' holds no pixels: it is text that describes other data, such as a web service."
+            raise refuse(cause, "Save the raster as a GeoTIFF.", name)
+        for companion in self._companions(path):
+            self.raster(companion, depth + 1)
+        with open_raster(gdal_name(path), name=name) as dataset:
+            elsewhere = {key.upper(): value for key, value in dataset.tags(ns="OVERVIEWS").items()}.get("OVERVIEW_FILE")
+        if elsewhere and not allow_network:
+            raise network_refused(elsewhere, name)
+        self._checked.add(path.resolve())
+
+    def _companions(self, path: Path) -> list[Path]:
+        """The mask and overview files, which GDAL finds whatever the case of their names."""
+        if path.parent not in self._beside:
+            found = self._beside[path.parent] = {}
+            with readable(path.name):
+                for entry in path.parent.glob("*.[mMoO][sSvV][kKrR]"):
+                    if entry.suffix.lower() in (".msk", ".ovr"):
+                        found.setdefault(entry.stem.lower(), []).append(entry)
+        return self._beside[path.parent].get(path.name.lower(), [])
 
 
 def _require(path: Path, name: str) -> None:

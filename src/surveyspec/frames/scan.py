@@ -198,7 +198,7 @@ def pick(shared: tuple[Scan, bool], wanted: Sequence[tuple[int, dict[Stratum, Wa
     layout, picked = scan.layout, []
     for number, window in scan.windows([layout.tile(tile) for tile, _ in wanted], dense=False):
         found = {}
-        units, code, names = (None, np.zeros(0), None) if layout.counts_pixels else listed(window, 0)
+        units, code, names = (None, np.zeros(0, dtype=np.int64), None) if layout.counts_pixels else listed(window, 0)
         for stratum, (among, position) in wanted[number][1].items():
             if units is None:
                 member = _pixels_of(window, str(stratum))
