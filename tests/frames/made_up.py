@@ -107,14 +107,19 @@ def save_layer(path, shapes, crs=UTM, **columns):
     pyogrio.raw.write(path, wkb, data, list(columns), crs=crs, geometry_type="Unknown", driver="GPKG")
 
 
+def save_spec(folder, **sections):
+    (folder / "survey.yaml").write_text(
+        json.dumps({"surveyspec": 1, "title": "Made up", "seed": 1, **sections}, indent=1)
+    )
+    return folder / "survey.yaml"
+
+
 def opened(folder: Path, design=STRATIFIED, *, unit="pixel", frame=None, auxiliary=None, stages=None, runner=None):
     """By default, a stratified survey of map.tif. `frame` and `auxiliary` add to that, and None takes a key away."""
     frame = {key: value for key, value in ({"raster": "map.tif"} | (frame or {})).items() if value is not None}
     auxiliary = ({"map": {"raster": frame["raster"]}} if "raster" in frame else {}) | (auxiliary or {})
     stages = stages or [{"unit": unit, "design": design}]
-    spec = {"surveyspec": 1, "title": "Made up", "seed": 1, "frame": frame, "auxiliary": auxiliary, "stages": stages}
-    (folder / "survey.yaml").write_text(json.dumps(spec, indent=1))
-    document = read_document(folder / "survey.yaml")
+    document = read_document(save_spec(folder, frame=frame, auxiliary=auxiliary, stages=stages))
     return Field(compile_spec(validate(document), document), Inputs(folder, document), runner or Runner())
 
 

@@ -1,26 +1,26 @@
 """The same work on a Dask cluster: a real scheduler and two worker processes on loopback."""
 
-import json
 import socket
 import subprocess
 import sys
 
 import pytest
-from frames.made_up import DEGREES, LONLAT, Map, drawn, measured, patchy, ragged, save_layer
+from frames.made_up import DEGREES, LONLAT, Map, measured, patchy, ragged, save_layer, save_spec
 from shapely.affinity import scale
 
+import surveyspec
 from surveyspec import tasks
+from surveyspec.engine.results import InputFile
 from surveyspec.errors import InputError
 from surveyspec.spec.document import read_document
 from surveyspec.spec.validate import validate
+from surveyspec.study.running import Simulator
 from surveyspec.survey.source import Source
 from surveyspec.tasks import Runner
 
 distributed = pytest.importorskip("distributed")
 
 LOOPBACK = ["--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0", "--no-dashboard"]
-BUFFERED = {"zone": {"buffer": {"of": "map", "around": "3", "width": "2 px"}}}
-BY_ZONE = {"type": "stratified", "by": "zone", "per_stratum": 30}
 
 
 class Cluster:
@@ -48,7 +48,7 @@ class Cluster:
         worker.kill()
         worker.wait()
 
-    def runner(self, killing_during=None):
+    def options(self, killing_during=None):
         """A worker is killed once the first task of that title is back."""
 
         def progress(title, done, total):
@@ -56,7 +56,7 @@ class Cluster:
                 assert done < total
                 self.kill_worker()
 
-        return Runner(scheduler=self.address, progress=progress)
+        return {"scheduler": self.address, "progress": progress}
 
     def close(self):
         self.client.close()
@@ -85,46 +85,48 @@ def test_the_sample_is_the_same_also_when_a_worker_is_killed(tmp_path, cluster):
         made.part(top, 0, top + 4_000, 700).save(tmp_path / name, nodata=0)
     save_layer(tmp_path / "region.gpkg", [made.outline(scale(ragged(), 0.6, 17, origin=(0, 0)))], LONLAT)
 
-    def result(runner):
-        frame = {"raster": tiles, "region": "region.gpkg"}
-        field = measured(tmp_path, BY_ZONE, frame=frame, auxiliary=BUFFERED, runner=runner)
-        return field.frame.census, drawn(field)[0].units.id.tolist()
+    auxiliary = {"map": {"raster": tiles}, "zone": {"buffer": {"of": "map", "around": "3", "width": "2 px"}}}
+    stages = [{"unit": "pixel", "design": {"type": "stratified", "by": "zone", "per_stratum": 30}}]
+    path = save_spec(tmp_path, frame={"raster": tiles, "region": "region.gpkg"}, auxiliary=auxiliary, stages=stages)
 
-    local = result(Runner())
-    assert result(cluster.runner()) == local
-    assert result(cluster.runner("Counting the map")) == local
+    def files(**options):
+        written = surveyspec.load(path, **options).plan().files
+        contents = {file.name: file.read_bytes() for file in written}
+        for file in written:
+            file.unlink()
+        return contents
+
+    local = files()
+    assert {"sample.csv", "survey.lock"} < set(local)
+    assert files(**cluster.options()) == local
+    assert files(**cluster.options("Counting the map")) == local
     assert len(cluster.workers) == 1
 
 
 def test_a_study_is_the_same_also_when_a_worker_is_killed(tmp_path, cluster):
-    from surveyspec.engine.results import InputFile
-    from surveyspec.study.running import Simulator
-
     Map(patchy((0, 1), shape=(200, 200))).save(tmp_path / "map.tif")
     Map(patchy((0, 1), shape=(200, 200), seed=1)).save(tmp_path / "truth.tif")
-    spec = {
-        "surveyspec": 1,
-        "title": "Made up",
-        "seed": 1,
-        "frame": {"raster": "map.tif"},
-        "stages": [
+    path = save_spec(
+        tmp_path,
+        frame={"raster": "map.tif"},
+        stages=[
             {"name": "segment", "unit": {"pixels": "10 x 10"}, "design": {"type": "simple-random", "n": 100}},
             {"unit": "pixel", "design": {"type": "simple-random", "n": 10}},
         ],
-        "estimates": {"cover": {"mean": "forest"}},
-        "study": {"replicates": 3000, "truth": {"forest": {"raster": "truth.tif", "unit": "fraction"}}},
-    }
-    (path := tmp_path / "survey.yaml").write_text(json.dumps(spec))
+        estimates={"cover": {"mean": "forest"}},
+        study={"replicates": 3000, "truth": {"forest": {"raster": "truth.tif", "unit": "fraction"}}},
+    )
     document = read_document(path)
 
-    def result(runner):
-        source = Source(path, document, validate(document), runner, {}, False)
-        simulator = Simulator(source.spec, document, source.inputs, runner, tmp_path)
+    def rows(**options):
+        """Without the report, which would take most of the time."""
+        source = Source(path, document, validate(document), Runner(**options), {}, False)
+        simulator = Simulator(source.spec, document, source.inputs, source.runner, tmp_path)
         return simulator.run(InputFile(name=path.name, roles=["spec"], sha256="0" * 64)).rows
 
-    local = result(Runner())
-    assert result(cluster.runner()) == local
-    assert result(cluster.runner("Simulating")) == local
+    local = rows()
+    assert rows(**cluster.options()) == local
+    assert rows(**cluster.options("Simulating")) == local
     assert len(cluster.workers) == 1
 
 
@@ -133,7 +135,15 @@ def test_a_workers_refusal_comes_back_as_it_is(tmp_path, started):
         started.fill()
     Map(patchy((0.5, 1), dtype="float32")).save(tmp_path / "map.tif")
     with pytest.raises(InputError, match=r"map.tif.*continuous"):
-        measured(tmp_path, runner=started.runner())
+        measured(tmp_path, runner=Runner(**started.options()))
+
+
+def test_a_worker_with_another_version_is_refused(started, monkeypatch):
+    if not started.workers:
+        started.fill()
+    monkeypatch.setattr(tasks, "_version", lambda: "0.0.0")
+    with pytest.raises(InputError, match=r"this machine has 0.0.0"):
+        list(Runner(**started.options()).map(pow, 2, [1], "Powers"))
 
 
 def test_a_cluster_without_workers_is_not_waited_for_without_end(started, monkeypatch):
@@ -141,7 +151,7 @@ def test_a_cluster_without_workers_is_not_waited_for_without_end(started, monkey
     while started.workers:
         started.kill_worker()
     with pytest.raises(InputError, match="could not do the work"):
-        list(started.runner().map(pow, 2, [1, 2], "Powers"))
+        list(Runner(**started.options()).map(pow, 2, [1, 2], "Powers"))
 
 
 def test_an_address_where_no_scheduler_listens(monkeypatch):

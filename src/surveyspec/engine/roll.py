@@ -70,7 +70,8 @@ class Roll:
         places = np.full((4, len(self)), np.nan)
         if self.points is not None:
             # Rounded, since projections differ in their last digits from machine to machine.
-            places = np.array([self.points.x, self.points.y, *np.round(self.points.to(projections.LONLAT), 8)])
+            x, y = self.points.x, self.points.y
+            places = np.array([x, y, *np.round(projections.to_lonlat(x, y, self.points.crs), 8)])
         stratum = np.array(self.stratum.labels, dtype=object)[self.stratum.codes]
         own = (np.array(self.ids, dtype=object), stratum, *places, self.weight)
         return dict(zip(_COLUMNS, own, strict=True)) | self.parents
