@@ -16,9 +16,9 @@ DESCRIPTIONS = {
     ),
     "t": Description(
         "t interval",
-        "The interval uses Student's t, with Satterthwaite's degrees of freedom ν over the terms v of the variance: "
+        "The interval uses Student's t, with Satterthwaite's degrees of freedom ν over the terms V of the variance: "
         "one for each stratum, stage and phase.",
-        r"\hat{\theta} \pm t_{\nu} \cdot \text{SE}, \quad \nu = \frac{(\sum_k v_k)^2}{\sum_k v_k^2 / \nu_k}",
+        r"\hat{\theta} \pm t_{\nu} \cdot \text{SE}, \quad \nu = \frac{\hat{V}^2}{\sum_k V_k^2 / \nu_k}",
     ),
     "score": Description(
         "Score interval",

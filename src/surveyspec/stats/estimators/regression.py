@@ -21,8 +21,8 @@ class Regression(Calibrated):
         "Regression estimator",
         "The variable is fitted to the predictors x by weighted least squares with an intercept, and the fit is "
         "applied to the predictors' totals X. The estimate stays nearly unbiased even if the model is wrong.",
-        r"\hat{Y} = \mathbf{X}^{T} \hat{\beta}, \quad \hat{\beta} = (\sum_i w_i\, \mathbf{x}_i "
-        r"\mathbf{x}_i^{T})^{-1} \sum_i w_i\, \mathbf{x}_i\, y_i",
+        r"\hat{Y} = \mathbf{X}^{T} \hat{\beta}, \quad \hat{\beta} = \bigg(\sum_i w_i\, \mathbf{x}_i "
+        r"\mathbf{x}_i^{T}\bigg)^{-1} \sum_i w_i\, \mathbf{x}_i\, y_i",
     )
 
     @cached_property
