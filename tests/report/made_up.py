@@ -3,9 +3,9 @@
 from typing import Any
 
 import numpy as np
-from surveyspec.engine.sample_map import SampleMap
 
 from surveyspec.engine.results import Results
+from surveyspec.engine.sample_map import SampleMap
 from surveyspec.frames.classes import Classes
 from surveyspec.frames.frame import Sketch
 
@@ -94,6 +94,7 @@ def results(classes: tuple[str, ...] = CLASSES, domains: tuple[str, ...] = ("",)
                 "variable": "timber",
                 "unit": "m3/ha",
                 "coefficients": {"intercept": -12.5, "nir": 30.25},
+                "totals": {"intercept": 40_000, "nir": 284_972.3},
             }
             | {"r_squared": 0.61, "correlations": {"nir": 0.78, "red": -0.4}, "chosen": "nir", "axis": "nir"}
             | {"scatter": [(n, 30.25 * n - 12.5 + 40 * (-1) ** n, 30.25 * n - 12.5) for n in range(2, 20)]}

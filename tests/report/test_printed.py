@@ -7,8 +7,8 @@ import pypdf
 import pytest
 from pypdf.annotations import FreeText
 from pypdf.generic import DecodedStreamObject
-
 from report import made_up
+
 from surveyspec.audit import marks
 from surveyspec.audit.printed import check_printed
 from surveyspec.engine.analysis import Analysis
@@ -18,6 +18,7 @@ from surveyspec.report.figures import Marker, entries
 from surveyspec.report.printing import printed
 from surveyspec.report.templating import to_html
 
+pytestmark = pytest.mark.usefixtures("pango")
 LOSS = "cover area (deforestation)"
 
 
@@ -95,7 +96,8 @@ def test_odd_figures_and_labels_pass(tmp_path: Path) -> None:
     values = ((1e-9, 3e-11), (-0.004, 0.3), (1e14, None), (None, None), (0.0, 0.0))
     rows = [made_up.row("x", "mean", *pair, unit="%", domain=label) for pair, label in zip(values, labels, strict=True)]
     source = """{% for row in rows %}<p style="width: 4em">{{ row|figure("domain") }}</p>
-        {% for field in ("estimate", "se", "lower", "relative_margin") %}{{ row|figure(field) }} {% endfor %}{% endfor %}"""
+        {% for field in ("estimate", "se", "lower", "relative_margin") %}
+        {{ row|figure(field) }} {% endfor %}{% endfor %}"""
     assert check_printed(pdf_of(tmp_path, source, analysis_of(*rows)), analysis_of(*rows)).faults == []
 
 

@@ -12,6 +12,7 @@ from surveyspec.errors import InputError
 from surveyspec.files.pdf import attachments
 from surveyspec.report.printing import printed
 
+needs_pango = pytest.mark.usefixtures("pango")
 FILES = {"results.json": b"{}", "unités.csv": bytes(range(256)) * 40}
 
 
@@ -20,6 +21,7 @@ def written(path: Path, html: str = "<p>Text</p>", date: str | None = None) -> P
     return path
 
 
+@needs_pango
 def test_the_pdf_is_archival_dated_and_carries_its_attachments(tmp_path: Path) -> None:
     path = written(tmp_path / "a.pdf", date="2024-03-01T01:30:00+02:00")
     reader = pypdf.PdfReader(path)
@@ -28,10 +30,12 @@ def test_the_pdf_is_archival_dated_and_carries_its_attachments(tmp_path: Path) -
     assert b'pdfaid:part="3"' in reader.root_object["/Metadata"].get_data()
 
 
+@needs_pango
 def test_html_brings_in_no_file_and_no_attachment(tmp_path: Path) -> None:
     (style := tmp_path / "private.css").write_text("p::after { content: 'private' }")
     html = f"""<style>@import url("{style.as_uri()}");</style><link rel="attachment" href="data:,a"><p>Text</p>
-        <a rel="attachment" href="{style.as_uri()}">b</a> <a rel="attachment" download="results.json" href="data:,c">c</a>"""
+        <a rel="attachment" href="{style.as_uri()}">b</a>
+        <a rel="attachment" download="results.json" href="data:,c">c</a>"""
     path = written(tmp_path / "a.pdf", html)
     page = pypdf.PdfReader(path).pages[0]
     assert "private" not in page.extract_text()
@@ -61,6 +65,16 @@ def test_without_pango_there_is_html_and_advice(
     assert capsys.readouterr().out == ""
 
 
+@needs_pango
+def test_letters_that_no_font_has_are_named() -> None:
+    assert printed("<p>Forêt, лес</p>", date=None, attachments={}).notice is None
+    unassigned = "\u0378"
+    rendered = printed(f"<p>Forest {unassigned}</p>", date=None, attachments={})
+    assert rendered.pdf
+    assert f"No font on this system has '{unassigned}'" in str(rendered.notice)
+
+
+@needs_pango
 def test_broken_locked_and_oversized_pdfs_are_refused(tmp_path: Path, monkeypatch: pytest.MonkeyPatch) -> None:
     path = written(tmp_path / "a.pdf")
     whole, locked = path.read_bytes(), io.BytesIO()

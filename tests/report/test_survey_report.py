@@ -8,8 +8,8 @@ from xml.etree import ElementTree
 import numpy as np
 import pypdf
 import pytest
-
 from report import made_up
+
 from surveyspec.audit import marks
 from surveyspec.audit.printed import check_printed
 from surveyspec.engine.results import GraphNode, Results
@@ -30,7 +30,7 @@ def drawn_text(html: str) -> list[str]:
 
 
 @pytest.fixture(scope="module")
-def report() -> Rendered:
+def report(pango: None) -> Rendered:
     return rendered(made_up.results(), made_up.sample_map())
 
 
@@ -65,10 +65,27 @@ def test_the_report_says_what_a_reviewer_must_know(report: Rendered) -> None:
     assert set(re.findall(r'(?:src|href)="(#|\w*)', html)) == {"#", "data"}
 
 
+def test_the_pdf_has_the_parts_that_pdf_a_requires(report: Rendered) -> None:
+    reader = pypdf.PdfReader(io.BytesIO(report.pdf), strict=True)
+    root = reader.root_object
+    assert re.search(rb'pdfaid:part="3".*pdfaid:conformance="B"', root["/Metadata"].get_data(), re.DOTALL)
+    assert len(reader.trailer["/ID"]) == 2
+    assert root["/OutputIntents"][0]["/DestOutputProfile"].get_data()[36:40] == b"acsp"
+    for file in (entry.get_object() for entry in root["/AF"]):
+        assert (file["/AFRelationship"], file["/EF"]["/F"]["/Subtype"]) == ("/Data", "/application/json")
+        assert {"/F", "/UF", "/ModDate"} <= {*file, *file["/EF"]["/F"]["/Params"]}
+    objects = [reader.get_object(number) for number in range(1, reader.trailer["/Size"])]
+    parts = [part for part in objects if isinstance(part, dict)]
+    assert {"/FontFile2" in part for part in parts if part.get("/Type") == "/FontDescriptor"} == {True}
+    assert {part.get("/F") for part in parts if part.get("/Type") == "/Annot"} == {4}  # printed, and not hidden
+    assert {"/Interpolate" in part for part in parts if part.get("/Subtype") == "/Image"} == {False}
+
+
 def test_the_same_inputs_give_the_same_bytes(report: Rendered) -> None:
     assert rendered(made_up.results(), made_up.sample_map()) == report
 
 
+@pytest.mark.usefixtures("pango")
 def test_thirty_long_names_fit_the_page() -> None:
     results = made_up.results((*made_up.LONG_NAMES[:29], "one_unbroken_name_" * 4))
     pdf = rendered(results).pdf
@@ -79,7 +96,7 @@ def test_thirty_long_names_fit_the_page() -> None:
 @pytest.mark.usefixtures("html_only")
 def test_long_tables_are_capped() -> None:
     html = rendered(made_up.results(made_up.LONG_NAMES[:20], tuple(map(str, range(30))))).html.decode()
-    assert "960 more rows of <code>cover</code> can be found in estimates.csv" in html
+    assert "the first 120 of 600 lines; estimates.csv has them all" in html
 
 
 @pytest.mark.usefixtures("html_only")
@@ -88,6 +105,18 @@ def test_users_text_stays_text() -> None:
     html = rendered(made_up.results(labels), made_up.sample_map(labels)).html.decode()
     assert "<script" not in html
     assert [drawn_text(html).count(label) for label in labels] == [2, 2, 2]  # in the chart, and the map's legend
+
+
+@pytest.mark.usefixtures("html_only")
+def test_scripts_whose_letters_join_are_laid_over_the_charts() -> None:
+    labels = ("غابة <b>", "ป่าไม้", "other")
+    html = rendered(made_up.results(labels), made_up.sample_map(labels)).html.decode()
+    assert [drawn_text(html).count(label) for label in labels] == [0, 0, 2]
+    laid = re.findall(r'<span style="left: ([\d.]+)%; top: ([\d.]+)%[^>]*>([^<]*)', html)
+    assert [label for *_, label in laid] == ["غابة &lt;b&gt;", "ป่าไม้"] * 2
+    (first, top, _), (second, same_top, _) = laid[:2]  # the titles of the first two of three panels
+    assert 0 < float(first) < 33 < float(second) < 66
+    assert float(top) == float(same_top) < 15
 
 
 @pytest.mark.usefixtures("html_only")

@@ -87,6 +87,9 @@ def _estimate_steps(cell: Cell) -> Iterator[str]:
         elif top.proxy:
             scaled += f", plus the proxy's total of {top.proxy().total.value[0]:,.8g}"
         yield f"The total adds up the weighted sums{scaled}."
+    if isinstance(estimator, PostStratified | Regression) and estimator.estimated and view.first and view.first.size:
+        weights = (view.frame or view.first).expanded(1.0).value[0]
+        yield f"It is scaled by the frame's size over the sum of all weights ({view.first.size:,.8g} / {weights:,.8g})."
     if len(view.sample.stages) > 1 or setting.node.on_patch:
         yield f"The sums run over {'the points that hit' if setting.node.on_patch else 'the units of the last stage'}."
     times = f", and multiplied by {cell.scale:,.8g}" * (cell.scale != 1)

@@ -61,4 +61,6 @@ class Intake:
         stratified, phase = first.field.plan.stages[0].by, self.observations.sample.phase
         code, labels = first.stratum[self.kept], first.selections[0].labels
         stratum = Classes.of(code, labels) if stratified else Classes.of(0 * code, [""])
-        return SampleMap(sketch, points.x, points.y, points.crs, stratum, None if phase is None else phase.visit >= 0)
+        visited = None if phase is None else phase.visit >= 0
+        hit = None if phase is None or phase.patch is None else phase.patch >= 0
+        return SampleMap(sketch, points.x, points.y, points.crs, stratum, visited, hit)

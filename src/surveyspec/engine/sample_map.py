@@ -15,3 +15,4 @@ class SampleMap:
     crs: str
     stratum: Classes
     visited: Bools | None  # in the second phase, if there is one
+    hit: Bools | None = None  # in a patch, if the second phase samples patches

@@ -6,7 +6,8 @@ from typing import Any
 
 from surveyspec.report import numbers
 from surveyspec.report.figures import Entry, is_share
-from surveyspec.report.style import GREEN, INK, LIGHT_GREEN, OCHRE, Chart, canvas, finished, plain_ticks, shortened
+from surveyspec.report.lettering import Chart
+from surveyspec.report.style import GREEN, INK, LIGHT_GREEN, MUTED, OCHRE, canvas, finished, plain_ticks, shortened
 
 _MOST_BARS = 8
 _MOST_LINES = 36
@@ -23,11 +24,9 @@ def of_classes(rows: Sequence[Entry]) -> Chart | None:
     mapped = any(row["mapped"] is not None for row in rows)
     caption = f"{'Mapped and estimated' if mapped else 'Estimated'} {subject} of each class"
     if not rows[0]["domain"]:
-        return (
-            _bars(rows, caption)
-            if len(rows) <= _MOST_BARS
-            else _lines([("", [(r["class"], r) for r in rows])], caption)
-        )
+        if mapped and len(rows) <= _MOST_BARS:
+            return _bars(rows, caption)
+        return _lines([("", [(row["class"], row) for row in rows])], caption)
     return _lines(_grouped(rows, lambda row: row["class"], lambda row: row["domain"]), f"{caption}, by domain")
 
 
@@ -69,21 +68,17 @@ def _bars(rows: Sequence[Entry], caption: str) -> Chart:
         for position, row in enumerate(rows):
             axes = figure.add_subplot(down, across, position + 1)
             estimate, lower, upper, mapped = _scaled(row, "estimate", "lower", "upper", "mapped")
-            if row["mapped"] is not None:
-                axes.bar(0, mapped, 0.62, color=OCHRE)
+            axes.bar(0, mapped, 0.62, color=OCHRE)
             axes.bar(1, estimate, 0.62, color=LIGHT_GREEN)
             axes.plot([1, 1], [lower, upper], color=INK, linewidth=0.9, marker="_", markersize=7)
-            if row["mapped"] is None:
-                axes.set(xticks=[1], xticklabels=["Estimated"], xlim=(0.1, 1.9))
-            else:
-                axes.set(xticks=[0, 1], xticklabels=["Map", "Estimate"], xlim=(-0.6, 1.6))
+            axes.set(xticks=[0, 1], xticklabels=["Map", "Estimate"], xlim=(-0.6, 1.6))
             if not any(row[field] for field in ("estimate", "upper", "mapped")):
                 axes.set_ylim(0, 1)
             letters = 14 if across == 5 else 17 if across == 4 else 24
             axes.set_title(textwrap.fill(shortened(row["class"], 2 * letters), letters))
             axes.tick_params(axis="x", length=0, labelsize=6 if across == 5 else 6.5)
             axes.grid(axis="y")
-            plain_ticks(axes.yaxis, 4, "%" if is_share(row) else "")
+            plain_ticks(axes.yaxis, 5, "%" if is_share(row) else "")
             if position % across == 0 and not is_share(row):
                 axes.set_ylabel(shortened(row["unit"], 30))
         return finished(figure, f"{caption}, with the estimate's {_intervals(rows)}. Each class has its own scale.")
@@ -127,6 +122,9 @@ def _panel(axes: Any, title: str, lines: list[tuple[str, Entry]]) -> None:
     axes.plot(mapped, y, **_MAPPED)
     axes.hlines(y, lower, upper, color=GREEN, linewidth=1.2)
     axes.plot(estimate, y, "o", color=GREEN, markersize=3.5)
+    # Without zero on its axis, a lone interval would fill the panel however narrow it is.
+    if len(lines) == 1 or first["class"]:
+        axes.axvline(0, color=MUTED, linewidth=0.5)
     axes.set_yticks(y, [shortened(label, 44) for label, _ in lines], color=INK, fontsize=7)
     axes.set_ylim(len(lines) - 0.4, -0.6)
     axes.tick_params(axis="y", length=0)
@@ -142,7 +140,7 @@ def of_fit(fit: Entry) -> Chart | None:
     if not fit["scatter"]:
         return None
     x, observed, fitted = zip(*sorted(fit["scatter"]), strict=True)
-    with canvas(2.5, 4.0) as figure:
+    with canvas(2.3, 3.5) as figure:
         axes = figure.add_subplot()
         axes.plot(x, observed, "o", color=GREEN, alpha=0.6, markersize=3, markeredgewidth=0, rasterized=len(x) > 300)
         # With a categorical predictor beside the numeric one, the fitted values lie on several lines.
@@ -156,7 +154,7 @@ def of_fit(fit: Entry) -> Chart | None:
         axes.set_xlabel(shortened(fit["axis"], 50))
         axes.set_ylabel(shortened(fit["variable"] + (f" ({fit['unit']})" if fit["unit"] else ""), 40))
         axes.grid()
-        plain_ticks(axes.xaxis, 5)
+        plain_ticks(axes.xaxis, 4)
         plain_ticks(axes.yaxis, 5)
         return finished(
             figure, f"Observed values of {len(x):,} units (dots) and the fit ({'line' if straight else 'dashes'})."

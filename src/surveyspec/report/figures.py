@@ -1,5 +1,6 @@
 """The analysis as plain data for templates, and the filter that prints its figures so that they can be checked."""
 
+import math
 from itertools import count
 from typing import Any
 
@@ -33,8 +34,17 @@ def is_share(row: Entry) -> bool:
     return row["measure"] in _SHARE_MEASURES or row["unit"] == "fraction"
 
 
+def is_symmetric(row: Entry) -> bool:
+    """Whether the estimate plus or minus its margin is the interval. A score or Monte Carlo interval is not."""
+    if row["margin"] is None or row["estimate"] is None:
+        return True
+    return math.isclose(row["estimate"] + row["margin"], row["upper"], rel_tol=1e-9, abs_tol=1e-6 * row["margin"])
+
+
 def formatted(entry: Entry, field: str, value: float, decimals: int | None = None) -> str:
     in_row_units = entry._path[0] == "estimates" and field in marks.IN_ROW_UNITS
+    if field == "relative_margin" and decimals is None and value >= 0.01:
+        decimals = 1
     if field in ("share", "relative_margin", "uncertainty") or (in_row_units and is_share(entry)):
         if decimals is not None or not in_row_units:
             return numbers.percent(value, decimals)
@@ -48,7 +58,8 @@ def formatted(entry: Entry, field: str, value: float, decimals: int | None = Non
     if field in ("correlations", "r_squared"):
         return numbers.fixed(value, 3)
     # What a reviewer redoes by hand needs more digits than what is only read.
-    return numbers.number(value, 3 if field in ("efficiency", "df", "counts") else 6 if "terms" in entry._path else 4)
+    redone = entry._path[0] in ("derivations", "fits")
+    return numbers.number(value, 3 if field in ("efficiency", "df", "counts") else 6 if redone else 4)
 
 
 class Marker:
@@ -58,7 +69,7 @@ class Marker:
         self._serials = count(1)
 
     def filters(self) -> dict[str, Any]:
-        return {"figure": self._figure, "mention": self._mention, "is_share": is_share}
+        return {"figure": self._figure, "mention": self._mention, "is_share": is_share, "is_symmetric": is_symmetric}
 
     def _figure(self, entry: Entry, field: str = "estimate", *index: int, decimals: int | None = None) -> Markup:
         return self._marked(entry, field, index, decimals, mention=False)

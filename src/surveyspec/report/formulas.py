@@ -8,7 +8,10 @@ from surveyspec.report.templating import data_url
 
 @cache
 def typeset(latex: str) -> str:
-    """The formula as an image's address. Its glyphs are outlines, so it needs no font."""
+    """The formula as an image's address. Its glyphs are outlines, so it needs no font.
+
+    ziamath draws `\\left(` around a sum with limits a page tall, so such a formula uses `\\bigg(`.
+    """
     import ziamath
 
     before = ziamath.config.svg2, ziamath.config.precision

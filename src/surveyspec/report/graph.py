@@ -6,8 +6,8 @@ from statistics import fmean
 from markupsafe import escape
 
 from surveyspec.engine.results import GraphNode
-from surveyspec.report.style import FONTS, GREEN, INK, MUTED, Chart, shortened
-from surveyspec.report.templating import data_url
+from surveyspec.report.lettering import Chart, lettered
+from surveyspec.report.style import FONTS, GREEN, INK, MUTED, shortened
 
 _WIDTH, _HEIGHT, _MOST_ACROSS, _MOST_DOWN = 660, 30, 9, 20
 _FILLS = {
@@ -24,6 +24,7 @@ Slot = str | tuple[str, int]
 
 def drawing(nodes: Sequence[GraphNode]) -> Chart | None:
     """None for a graph too large to read on a page."""
+    nodes = _folded(nodes)
     if not nodes or len(nodes) > _MOST_ACROSS * _MOST_DOWN:
         return None
     layers, above = _layers(nodes)
@@ -63,7 +64,17 @@ def drawing(nodes: Sequence[GraphNode]) -> Chart | None:
     size = f'width="{_WIDTH}" height="{height:.0f}" viewBox="0 0 {_WIDTH} {height:.0f}"'
     svg = f'<svg xmlns="http://www.w3.org/2000/svg" {size} font-family="{FONTS}">{"".join(shapes)}</svg>'
     caption = "The estimation graph, from files to estimates. An arrow is left out where a longer path implies it."
-    return Chart(data_url(svg.encode()), caption)
+    return lettered(svg, caption)
+
+
+def _folded(nodes: Sequence[GraphNode]) -> list[GraphNode]:
+    """Without the variables that the spec only implies, as `nir (pixels)` under its mean `nir`."""
+    implied = {node.id: node.inputs for node in nodes if node.kind == "variable" and node.name.endswith(" (pixels)")}
+    return [
+        node.model_copy(update={"inputs": [own for source in node.inputs for own in implied.get(source, [source])]})
+        for node in nodes
+        if node.id not in implied
+    ]
 
 
 def _layers(nodes: Sequence[GraphNode]) -> tuple[list[list[Slot]], dict[Slot, list[Slot]]]:

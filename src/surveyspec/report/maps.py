@@ -11,7 +11,8 @@ from surveyspec.engine.sample_map import SampleMap
 from surveyspec.frames import projections
 from surveyspec.frames.frame import Sketch
 from surveyspec.report import numbers
-from surveyspec.report.style import GREEN, INK, MUTED, PALETTE, Chart, canvas, finished, plain_ticks, shortened
+from surveyspec.report.lettering import Chart
+from surveyspec.report.style import GREEN, INK, MUTED, PALETTE, canvas, finished, plain_ticks, shortened
 from surveyspec.stats.arrays import Floats
 
 _MOST_POINTS = 20_000
@@ -58,9 +59,8 @@ def of_sample(sample: SampleMap) -> Chart | None:
         shown = _thinned(placed)
         legend |= _units(axes, sample, x, y, shown, strata, colours, mapped)
         axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect=aspect)
-        axes.spines[:].set_visible(True)
         _axis_labels(axes, system, (high - low)[0] / (high - low)[1] / aspect * height)
-        labels = list(legend)[-_MOST_KEYS - 3 :] if len(colours) <= _MOST_KEYS else []
+        labels = list(legend)[-_MOST_KEYS - 4 :] if len(colours) <= _MOST_KEYS else []
         if labels:
             box = figure.legend(
                 [legend[label] for label in labels],
@@ -73,6 +73,7 @@ def of_sample(sample: SampleMap) -> Chart | None:
                 text.set_text(shortened(label, 32))
         caption = f"The {len(placed):,} sample units"
         caption += f", of which {len(shown):,} are drawn" if len(shown) < len(placed) else ""
+        caption += ", coloured by stratum" if len(strata) > 1 else ""
         caption += ", over a coarse picture of the map" if mapped else ""
         name = "the frame's own system" if system.name in ("unknown", "unnamed") else system.name
         return finished(figure, f"{caption}. Coordinates are in {name}.")
@@ -126,8 +127,8 @@ def _background(axes: Any, sketch: Sketch, colours: dict[str, Any]) -> dict[str,
         axes.imshow(picture, extent=(0, 1, 1, 0), transform=place + axes.transData, interpolation="nearest")
         legend = {label: Patch(color=_tint(colours[label])) for label in sketch.classes.labels if label in colours}
     layers = (
-        (sketch.blocks, MUTED, 0.3, "Blocks or cells"),
-        (sketch.outlines, INK, 0.6, ""),
+        (sketch.blocks, MUTED, 0.35, "Blocks or cells"),
+        (sketch.outlines, MUTED, 0.6, ""),
         (sketch.units, INK, 0.6, "Selected first-stage units"),
     )
     for lines, colour, width, label in layers:
@@ -153,7 +154,8 @@ def _units(
     from matplotlib.patches import Patch
 
     legend: dict[str, Any] = {}
-    size = float(np.clip(75 / math.sqrt(len(shown)), 0.8, 3.6))
+    clustered = sample.sketch is not None and len(sample.sketch.units)
+    size = float(np.clip(75 / math.sqrt(len(shown)), 0.8, 1.8 if clustered else 3.6))
     index = sample.stratum.index()[shown] if len(strata) > 1 else np.zeros(len(shown), dtype=int)
     for position, label in enumerate(strata):
         if len(here := shown[index == position]):
@@ -168,6 +170,10 @@ def _units(
             )
             key = Line2D([], [], markersize=3.6, markeredgewidth=0.25, **dot)
             legend[label or "Sample units"] = (Patch(color=_tint(colours[label])), key) if label in mapped else key
+    if sample.hit is not None and len(hits := _thinned(np.flatnonzero(sample.hit))):
+        square: dict[str, Any] = {"marker": "s", "linestyle": "none", "color": PALETTE[3], "markeredgewidth": 0}
+        axes.plot(x[hits], y[hits], markersize=size + 0.6, rasterized=True, **square)
+        legend["Hits on a patch"] = Line2D([], [], markersize=3.6, **square)
     if sample.visited is not None and len(visited := _thinned(np.flatnonzero(sample.visited))):
         ring: dict[str, Any] = {
             "marker": "o",

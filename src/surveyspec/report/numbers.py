@@ -20,7 +20,7 @@ def number(value: float | None, digits: int = 4) -> str:
         return DASH
     if abs(value) < 1e-20:
         return "0"
-    if not 1e-4 <= abs(value) < 1e12:
+    if not 1e-4 <= abs(value) < 1e15:
         mantissa, exponent = f"{value:.{digits - 1}e}".split("e")
         return f"{mantissa}e{int(exponent)}".replace("-", "−")
     printed = fixed(value, places(value, digits))

@@ -2,8 +2,10 @@
 
 import gc
 import io
+import logging
 import os
 import platform
+import re
 import sys
 import warnings
 import zlib
@@ -14,6 +16,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
+from surveyspec import text
 from surveyspec.report.style import font_faces
 
 _POSTSCRIPT = (b"%!PS", b"\xc5\xd0\xd3\xc6")
@@ -31,7 +34,7 @@ _INSTALL = {
 class Rendered:
     html: bytes
     pdf: bytes | None  # None where Pango is missing
-    notice: str | None  # then, how to install it
+    notice: str | None  # what to install, where that or a font is missing
 
 
 @contextmanager
@@ -76,14 +79,39 @@ def printed(html: str, *, date: str | None, attachments: Mapping[str, bytes]) ->
         )
         for name, content in sorted(attachments.items())
     ]
-    with _fixed_clock():
-        return Rendered(html.encode(), document.write_pdf(attachments=files, finisher=_packed, **options), None)
+    with _fixed_clock(), _missing_letters() as missing:
+        pdf = document.write_pdf(attachments=files, finisher=_finish, **options)
+    notice = (
+        f"No font on this system has {text.quoted(dict.fromkeys(missing), 5)}. The PDF shows boxes in their place, and "
+        "so is not valid PDF/A. Install a font for that script, such as one of the Noto family, and run again."
+    )
+    return Rendered(html.encode(), pdf, notice if missing else None)
 
 
-def _packed(document: Any, pdf: Any) -> None:
-    """WeasyPrint compresses at the highest level, which takes six times as long on a large table of units."""
-    for part in pdf.objects:
-        if getattr(part, "compress", False) and part.extra.get("Type") == "/EmbeddedFile":
+@contextmanager
+def _missing_letters() -> Iterator[list[str]]:
+    """The characters that no font has. WeasyPrint only logs them."""
+    missing: list[str] = []
+
+    def note(record: logging.LogRecord) -> bool:
+        if str(record.msg).startswith(".notdef glyph"):
+            missing.extend(chr(int(code, 16)) for code in re.findall(r"U\+([0-9A-F]+)", record.getMessage()))
+        return True
+
+    logger = logging.getLogger("weasyprint")
+    logger.addFilter(note)
+    try:
+        yield missing
+    finally:
+        logger.removeFilter(note)
+
+
+def _finish(document: Any, pdf: Any) -> None:
+    for part in (part for part in pdf.objects if hasattr(part, "extra")):
+        # WeasyPrint asks for smoothing of the images inside an SVG, which PDF/A forbids.
+        part.extra.pop("Interpolate", None)
+        # It compresses at the highest level, which takes six times as long on a large table of units.
+        if part.compress and part.extra.get("Type") == "/EmbeddedFile":
             part.stream, part.compress = [zlib.compress(b"".join(part.stream), 1)], False
             part.extra["Filter"] = "/FlateDecode"
 

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from typing import Any
 
 from surveyspec import text
-from surveyspec.report.style import GREEN, INK, MUTED, OCHRE, PALETTE, Chart, canvas, finished, plain_ticks, shortened
+from surveyspec.report.lettering import Chart
+from surveyspec.report.style import GREEN, INK, MUTED, OCHRE, PALETTE, canvas, finished, plain_ticks, shortened
 from surveyspec.study.results import ScenarioSummary, StudyRow
 
 _MOST_SERIES = 8

@@ -9,6 +9,7 @@ import numpy as np
 from surveyspec import text
 from surveyspec.frames import projections
 from surveyspec.frames.classes import Classes
+from surveyspec.report.lettering import Chart
 from surveyspec.report.maps import class_colours
 from surveyspec.report.style import (
     GREEN,
@@ -17,7 +18,6 @@ from surveyspec.report.style import (
     OCHRE,
     RULE,
     WIDTH,
-    Chart,
     canvas,
     finished,
     plain_ticks,

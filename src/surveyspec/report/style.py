@@ -4,12 +4,11 @@ import io
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from surveyspec.report import numbers
-from surveyspec.report.templating import data_url
+from surveyspec.report.lettering import Chart, lettered
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -55,12 +54,6 @@ _STYLE = {
 }
 
 
-@dataclass(frozen=True)
-class Chart:
-    url: str
-    caption: str
-
-
 def font_faces() -> str:
     """CSS for the fonts that come with Matplotlib, so that a PDF does not depend on the system's."""
     import matplotlib
@@ -88,7 +81,7 @@ def finished(figure: "Figure", caption: str) -> Chart:
     buffer = io.StringIO()
     figure.savefig(buffer, format="svg", dpi=200, metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
     svg = buffer.getvalue().replace("font-family: 'DejaVu Sans'", f"font-family: {FONTS}")
-    return Chart(data_url(svg[svg.index("<svg") :].encode()), caption)
+    return lettered(svg[svg.index("<svg") :], caption)
 
 
 def shortened(label: str, most: int) -> str:

@@ -33,6 +33,14 @@ def _names(results: Results) -> set[str]:
     return names | {file.name for file in results.provenance.inputs}
 
 
+def _blanks(spec: dict[str, Any]) -> dict[str, Any]:
+    """What an empty cell is taken for, by variable. With phases, each has a response of its own."""
+    response = spec.get("response") or {}
+    responses = [response] if "variables" in response else response.values()
+    groups = [spec.get("auxiliary") or {}, *(own["variables"] for own in responses)]
+    return {name: model["blank"] for group in groups for name, model in group.items() if "blank" in (model or ())}
+
+
 def _variables(results: Results, sample_map: SampleMap | None, attached: list[str]) -> dict[str, Any]:
     data = results.model_dump(mode="json", by_alias=True)
     analysis = data["analysis"] = entries(data["analysis"])
@@ -52,6 +60,7 @@ def _variables(results: Results, sample_map: SampleMap | None, attached: list[st
     }
     areas = {row["name"] for row in rows if row["measure"] == "area"}
     annex = tables.annex(analysis["derivations"])
+    fits = tables.regressions(analysis["fits"])
     hidden = {"size"} if results.census.dimension == "share" else set()
     return {
         "title": data["spec"].get("title", "Sample survey"),
@@ -60,6 +69,7 @@ def _variables(results: Results, sample_map: SampleMap | None, attached: list[st
         # The built-in blocks' own working. Unlike the above, it may change in any release.
         "layout": {
             "titles": titles,
+            "sentences": {node.name: node.sentence for node in results.graph if node.kind == "estimate"},
             "long_words": any(len(word) > _LONGEST_WORD for name in _names(results) for word in name.split()),
             "classes": classes,
             "others": others,
@@ -67,9 +77,11 @@ def _variables(results: Results, sample_map: SampleMap | None, attached: list[st
             "brief_rows": [
                 row for table in others if len(table.lines) <= _MOST_BRIEF for row in table.rows(table.measure)
             ],
+            "blanks": _blanks(results.spec),
             "deducted": [rows[deduction["row"]]["name"] for deduction in analysis["deductions"]],
             "strata_columns": [tables.filled(stage["strata"]) - hidden for stage in data["stages"]],
             "term_columns": [tables.filled(derivation["terms"]) for derivation in annex],
+            "term_sums": [tables.summed(derivation["terms"]) for derivation in annex],
             "accuracies": accuracies,
             "gains": [
                 row
@@ -81,7 +93,8 @@ def _variables(results: Results, sample_map: SampleMap | None, attached: list[st
             "most_terms": tables.MOST_TERMS,
             "class_charts": class_charts,
             "other_chart": None if classes else charts.of_others(other_rows, titles),
-            "fit_charts": [charts.of_fit(fit) for fit in analysis["fits"][:_MOST_CHARTS]],
+            "fits": fits,
+            "fit_charts": [charts.of_fit(alike[0]) for alike in fits[:_MOST_CHARTS]],
             "map": maps.of_sample(sample_map) if sample_map else None,
             "graph": graph.drawing(results.graph),
             "formulas": {

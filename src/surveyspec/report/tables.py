@@ -22,7 +22,7 @@ class Table:
 
     name: str
     lines: list[dict[str, Entry]]
-    left_out: int
+    whole: int  # the lines that it would have, were it not capped
 
     def rows(self, measure: str) -> list[Entry]:
         return [line[measure] for line in self.lines if measure in line]
@@ -47,8 +47,8 @@ def by_estimate(rows: Sequence[Entry], printed: Sequence[int]) -> list[Table]:
     lines: dict[str, dict[tuple[str, str], dict[str, Entry]]] = {}
     for row in (rows[position] for position in printed):
         lines.setdefault(row["name"], {}).setdefault((row["domain"], row["class"]), {})[row["measure"]] = row
-    left_out = Counter(row["name"] for row in rows) - Counter(rows[position]["name"] for position in printed)
-    return [Table(name, list(own.values()), left_out[name]) for name, own in lines.items()]
+    whole = Counter(name for name, _, _ in {(row["name"], row["domain"], row["class"]) for row in rows})
+    return [Table(name, list(own.values()), whole[name]) for name, own in lines.items()]
 
 
 def matrices(entries: Sequence[Entry]) -> list[Matrix]:
@@ -87,6 +87,21 @@ def annex(derivations: Sequence[Entry]) -> list[Entry]:
         if (room := room - min(len(derivation["terms"]), MOST_TERMS)) >= 0:
             kept.append(derivation)
     return kept
+
+
+def regressions(fits: Sequence[Entry]) -> list[list[Entry]]:
+    """Estimates that differ only in their variance share one fit, which is shown once."""
+    alike: dict[str, list[Entry]] = {}
+    for fit in fits:
+        alike.setdefault(repr(fit | {"name": ""}), []).append(fit)
+    return list(alike.values())
+
+
+def summed(terms: Sequence[Entry]) -> dict[str, float]:
+    """The foot of an annex table."""
+    columns = {key: [term[key] or 0 for term in terms] for key in ("units", "size", "total", "base_total")}
+    # Residuals cancel, and leave only rounding.
+    return {key: sum(own) * (abs(sum(own)) > 1e-10 * sum(map(abs, own))) for key, own in columns.items()}
 
 
 def filled(records: Sequence[dict[str, Any]]) -> set[str]:

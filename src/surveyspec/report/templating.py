@@ -39,6 +39,12 @@ def paragraphs(prose: str) -> Markup:
     return Markup().join(Markup("<p>{}</p>").format(line) for line in prose.splitlines() if line.strip())
 
 
+def with_code(advice: str) -> Markup:
+    """Our own advice, with what it has between backticks set as code."""
+    parts = re.split(r"`([^`]+)`", advice)
+    return Markup().join(Markup("<code>{}</code>").format(part) if n % 2 else part for n, part in enumerate(parts))
+
+
 class _Sandbox(ImmutableSandboxedEnvironment):
     intercepted_binops = frozenset(("*", "**"))
 
@@ -101,7 +107,7 @@ def to_html(
     del environment.filters["random"], environment.globals["lipsum"]
     environment.filters |= {"number": numbers.number, "percent": numbers.percent, "paragraphs": paragraphs}
     environment.filters |= {"level": numbers.level, "counted": text.counted, "listed": text.listed, **(filters or {})}
-    environment.filters["image"] = loader.image
+    environment.filters |= {"image": loader.image, "with_code": with_code, "quoted": text.quoted}
     parts, length = [], 0
     try:
         for part in environment.get_template(f"./{template.name}" if template else built_in).generate(variables):
