@@ -168,3 +168,21 @@ def test_a_file_cut_short_is_named(tmp_path):
     path.write_bytes(path.read_bytes()[: path.stat().st_size // 2])
     with pytest.raises(InputError, match=r"map.tif.*cannot be read"):
         opened(tmp_path).measure()
+
+
+@pytest.mark.parametrize(
+    ("crs", "far"),
+    [(UTM, (100, -5, 110, 5)), (UTM, (10, -5, 20, 5)), ("EPSG:3035", (-175, -57, -165, -47))],
+    ids=["torn", "off the edge", "inside out"],
+)
+def test_a_polygon_that_the_maps_projection_cannot_hold_is_not_laid_over_it(tmp_path, crs, far):
+    made = Map(patchy(), crs=crs).save(tmp_path / "map.tif")
+    save_layer(tmp_path / "region.gpkg", [made.outline(ragged(), LONLAT), shapely.box(*far)], LONLAT)
+    with pytest.raises(InputError, match=r"(?s)region.gpkg.*no place.*Clip"):
+        opened(tmp_path, frame=REGION)
+
+
+def test_degrees_that_claim_to_be_metres(tmp_path):
+    Map(patchy(), DEGREES, UTM).save(tmp_path / "map.tif")
+    with pytest.raises(InputError, match=r"map.tif.*look like degrees"):
+        opened(tmp_path)

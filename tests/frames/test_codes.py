@@ -2,7 +2,8 @@
 
 import numpy as np
 import pytest
-from frames.made_up import Map, by_code, counts, drawn, labels, measured, opened, patchy
+import rasterio
+from frames.made_up import METRES, UTM, Map, by_code, counts, drawn, labels, measured, opened, patchy
 
 from surveyspec.errors import InputError
 
@@ -111,3 +112,21 @@ def test_codes_that_a_formula_gives_are_held_to_its_legend(tmp_path):
     auxiliary = {"twice": {"formula": "2 * map", "classes": {2: "a", 4: "b"}}}
     with pytest.raises(InputError, match=rf"'twice' lacks these values: 6 \({(values == 3).sum():,} pixels\)"):
         opened(tmp_path, {"type": "stratified", "by": "twice", "n": 9}, auxiliary=auxiliary).measure()
+
+
+def test_a_picture_of_a_map_is_not_its_classes(tmp_path):
+    colours = np.array([[0, 0, 0], [0, 200, 0], [0, 0, 255], [255, 0, 0]], dtype="uint8")[patchy(shape=(9, 99))]
+    grid = {"height": 9, "width": 99, "transform": METRES, "crs": UTM}
+    with rasterio.open(tmp_path / "map.tif", "w", count=3, dtype="uint8", **grid) as dataset:
+        dataset.write(colours.transpose(2, 0, 1))
+    with pytest.raises(InputError, match="picture"):
+        opened(tmp_path)
+    census = opened(tmp_path, auxiliary={"map": {"raster": "map.tif", "band": 1}}).measure()
+    assert counts(census) == by_code(colours[..., 0])
+
+
+def test_strata_whose_raster_misses_the_frame_are_named(tmp_path):
+    Map(patchy()).save(tmp_path / "map.tif")
+    Map(patchy(), METRES * METRES.translation(5000, 0)).save(tmp_path / "other.tif")
+    with pytest.raises(InputError, match="lies in a class of 'map'"):
+        opened(tmp_path, auxiliary={"map": {"raster": "other.tif"}}).measure()

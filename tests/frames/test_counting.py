@@ -143,6 +143,8 @@ def test_a_packed_band_needs_its_scale_stated(tmp_path):
     design = {"type": "simple-random", "n": 5}
     with pytest.raises(InputError, match=r"`scale: 0.004` and `offset: -0.08`"):
         opened(tmp_path, design)
+    stored = opened(tmp_path, auxiliary={"map": {"raster": "map.tif", "scale": 1}}).measure()
+    assert list(stored.strata) == ["10", "250"]
     field = opened(tmp_path, design, auxiliary={"map": {"raster": "map.tif", "scale": 0.004, "offset": -0.08}})
     (total,) = field.frame.measure([Tally(of="map", per_unit=True)]).totals.values()
     assert total[""] == pytest.approx((values * 0.004 - 0.08).sum())

@@ -161,3 +161,25 @@ def test_a_cell_without_its_point_is_refused(tmp_path):
     units = drawn(field)[0].units
     with pytest.raises(InputError, match="cells of the frame have no point"):
         field.frame.locate(as_file(field.frame.points(units)[units.area > 0][::2]))
+
+
+@pytest.mark.parametrize(
+    "boxes",
+    [
+        [(-180, -23, 180, 23)],
+        [(-180, 60, 180, 90)],
+        [(-80, -10, -50, 10), (10, -10, 40, 10), (95, -10, 150, 10)],
+        [(30, 50, 180, 70), (-180, 60, -170, 70), (-140, 50, -60, 70)],
+    ],
+    ids=["tropics", "arctic", "three basins", "boreal"],
+)
+def test_a_region_that_goes_round_the_world(tmp_path, boxes):
+    save_layer(tmp_path / "region.gpkg", [shapely.box(*box) for box in boxes], LONLAT)
+    field = measured(tmp_path, RANDOM | {"n": 4000}, unit="point", frame=REGION)
+    strips = [shapely.box(0, south, 1, north).segmentize(0.01) for _, south, _, north in boxes]
+    sizes = [pyproj.Geod(ellps="WGS84").geometry_area_perimeter(strip)[0] / 10_000 for strip in strips]
+    sizes = np.array([east - west for west, _, east, _ in boxes]) * sizes
+    assert field.frame.census.size == pytest.approx(sizes.sum(), rel=1e-6)
+    lon, lat = field.frame.points(drawn(field)[0].units).to(LONLAT)
+    shares = [shapely.contains_xy(shapely.box(*box), lon, lat).mean() for box in boxes]
+    assert (sum(shares), shares) == (pytest.approx(1), pytest.approx(sizes / sizes.sum(), abs=0.03))

@@ -258,10 +258,8 @@ class Variables:
     def _summary(self, definition: Definition) -> Definition:
         model, place, source, refuse = definition.model, definition.place, definition.source, self._problems.refuse
         if source == "raster":
-            options = {
-                key: getattr(model, key)
-                for key in model.keys_given("raster", "band", "nodata", "scale", "offset", "crs")
-            }
+            keys = model.model_fields_set & {"raster", "band", "nodata", "scale", "offset", "crs"}
+            options = {key: getattr(model, key) for key in keys}
             inner, source = self.implied(f"{definition.name} (pixels)", Auxiliary(**options), place), "mean"
         elif source == "mean":
             inner = self.get(str(model.mean), place)

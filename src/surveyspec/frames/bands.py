@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from surveyspec import limits
-from surveyspec.errors import refuse
+from surveyspec.errors import InputError, refuse
 from surveyspec.files.rasters import footprint, open_raster, strip_width
 from surveyspec.frames import projections
 from surveyspec.frames.grid import Extent, Grid
@@ -52,19 +52,11 @@ class Band:
             overridden = model.nodata is not None and model.nodata != dataset.nodatavals[index]
             masked = MaskFlags.per_dataset in dataset.mask_flag_enums[index]
             strip = strip_width(dataset, name)
-            scaling = dataset.scales[index], dataset.offsets[index]
+            if isinstance(model, Auxiliary) and (doubt := _doubt(dataset, model, name)):
+                raise inputs.document.refuse((*place, "raster"), *doubt)
             grid, dtype = _grid(dataset, model.crs, name), dataset.dtypes[index]
         if "complex" in dtype:
             raise refuse("The raster holds complex numbers.", "Save their amplitude as a raster of its own.", name)
-        if (
-            scaling != (1, 0)
-            and isinstance(model, Auxiliary)
-            and not (model.classes or model.keys_given("scale", "offset"))
-        ):
-            stated = "`scale: {:.12g}` and `offset: {:.12g}`".format(*scaling)
-            cause = f"'{name}' stores its values packed, so a GIS shows other numbers than the file holds."
-            fix = f"Write {stated} beside `raster:` for the numbers that a GIS shows, or `scale: 1` for those stored."
-            raise inputs.document.refuse((*place, "raster"), cause, fix)
         places = footprint(source, name=name) if overridden else None
         tiles = tuple(Extent(int(t), int(le), int(b), int(r)) for le, t, r, b in places) if places else None
         return Band(source, model.band, _as_stored(nodata, dtype), name, grid, dtype, masked, strip, tiles)
@@ -96,6 +88,22 @@ class Band:
         return values if (model.scale, model.offset) == (1, 0) else values * model.scale + model.offset
 
 
+def _doubt(dataset: Any, model: Auxiliary, name: str) -> tuple[str, str] | None:
+    """A cause and a fix, where a band's stored values are not what a GIS shows."""
+    if dataset.colorinterp[0].name == "red" and dataset.count > 2 and "band" not in model.model_fields_set:
+        cause = f"'{name}' is a picture in red, green and blue, so its first band need not tell its classes apart."
+        return cause, "Export the map's own values (in QGIS, as raw data). To use one band as it is, state `band:`."
+    scale, offset = dataset.scales[model.band - 1], dataset.offsets[model.band - 1]
+    if (scale, offset) != (1, 0) and not (model.classes or {"scale", "offset"} & model.model_fields_set):
+        cause = f"'{name}' stores its values packed, so a GIS shows other numbers than the file holds."
+        stated = f"`scale: {scale:.12g}` and `offset: {offset:.12g}`"
+        return (
+            cause,
+            f"Write {stated} beside `raster:` for the numbers that a GIS shows, or `scale: 1` for those stored.",
+        )
+    return None
+
+
 def _as_stored(nodata: float | str | None, dtype: str) -> float | None:
     """The nodata value in the band's own type, or None if no pixel can equal it."""
     if nodata is None or isinstance(nodata, str) or not math.isfinite(nodata):
@@ -116,7 +124,15 @@ def _grid(dataset: Any, crs: str | None, name: str) -> Grid:
         raise refuse(cause, "Clip it to the survey's area.", name)
     grid = Grid(dataset.height, dataset.width, tuple(dataset.transform)[:6], crs or dataset.crs.to_wkt())
     x, y = grid.centre(np.array([0, grid.height - 1]), np.array([0, grid.width - 1]))
-    if projections.system(grid.crs).is_geographic and (np.abs(y).max() > 90.001 or np.abs(x).max() > 360):
+    try:
+        system = projections.system(grid.crs)
+    except InputError as error:
+        raise refuse(error.problems[0].cause, error.problems[0].fix, name) from None
+    like_degrees = np.abs(y).max() <= 90.001 and np.abs(x).max() <= 360
+    if system.is_geographic and not like_degrees:
         cause = "The raster claims to be in longitude and latitude, but its coordinates cannot be degrees."
         raise refuse(cause, "State its true system, as in `crs: EPSG:32618`.", name)
+    if system.is_projected and like_degrees and abs(dataset.transform.determinant) < 0.1:
+        cause = f"The raster claims to be in {system.name}, but its coordinates look like degrees."
+        raise refuse(cause, "State its true system, as in `crs: EPSG:4326`.", name)
     return grid

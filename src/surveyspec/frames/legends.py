@@ -74,7 +74,7 @@ def as_codes(values: NDArray[Any], definition: Definition, file: str) -> NDArray
     known = np.isfinite(values) & (np.abs(values) < 2**53)
     if (fractional := known & (values != np.floor(values))).any():
         cause = (
-            f"'{definition.name}' is used as classes, but holds continuous values such as {values[fractional][0]:g}."
+            f"'{definition.name}' is used as classes, but holds continuous values such as {values[fractional][0]:.8g}."
         )
         raise refuse(cause, "Cut it into classes with `breaks`, as in `breaks: {low: 0, high: 50}`.", file)
     return np.where(known, values, NO_CODE).astype(np.int64)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from surveyspec.errors import refuse
+from surveyspec.errors import InputError, refuse
 from surveyspec.files import vectors
 from surveyspec.files.tables import Table
 from surveyspec.frames import projections
@@ -72,28 +72,50 @@ class Polygons:
         def move(points: Floats) -> Floats:
             x, y = projections.reproject(points[:, 0], points[:, 1], self.crs, crs)
             if np.isnan(x).any() or np.isnan(y).any():
-                cause = f"The polygons have no place in the frame's coordinate system, {projections.system(crs).name}."
-                raise refuse(cause, "Check the layer's `crs`, and that longitude comes before latitude.", self.name)
-            unbroken = projections.system(crs).is_geographic and not projections.system(self.crs).is_geographic
+                raise self._out_of_reach(crs)
+            unbroken = in_degrees and not projections.system(self.crs).is_geographic
             return np.stack([projections.near(x, x[0]) if unbroken else x, y], axis=1)
 
+        in_degrees = projections.system(crs).is_geographic
         moved = shapely.transform(shapely.segmentize(self.geometry, step), move)
+        # A projection tears a polygon that crosses its seam, and turns one around its far point inside out.
+        far = 90 if in_degrees else 3e6 / projections.metres(crs)
+        parts, before = shapely.get_parts(moved), shapely.get_parts(self.geometry)
+        if (vast := shapely.area(parts) > far**2).any():
+            x, y = move(shapely.get_coordinates(shapely.point_on_surface(before[vast]))).T
+            if not shapely.intersects_xy(parts[vast], x, y).all():
+                raise self._out_of_reach(crs)
+        if (np.abs(_edges(moved)[0]) > far).any():
+            raise self._out_of_reach(crs)
         return Polygons(shapely.make_valid(moved, method="structure", keep_collapsed=False), crs, self.name)
+
+    def _out_of_reach(self, crs: str) -> InputError:
+        cause = f"Some polygons have no place in the frame's coordinate system, {projections.system(crs).name}."
+        fix = "Clip the layer to the survey's area. Check its `crs`, and that longitude comes before latitude."
+        return refuse(cause, fix, self.name)
 
     @cached_property
     def measuring_crs(self) -> str:
         """Its own system if areas are true to 1% there, and otherwise an equal-area one around it."""
         import shapely
 
-        points = shapely.get_coordinates(self.geometry)
+        left, bottom, right, top = shapely.total_bounds(self.geometry)
+        points = shapely.get_coordinates(shapely.segmentize(self.geometry, max(right - left, top - bottom) / 16))
         x, y = points[:: max(len(points) // 2000, 1)].T
         projected = projections.system(self.crs).is_projected
         if projected and projections.distortion(x, y, self.crs) <= projections.TOLERATED_DISTORTION:
             return self.crs
         lon, lat = projections.to_lonlat(x, y, self.crs)
         lon = projections.near(lon, lon[0])
-        centre = [round(float(np.nanmin(axis) + np.nanmax(axis)) / 2) for axis in (lon, lat)]
-        return f"+proj=laea +lon_0={centre[0]} +lat_0={centre[1]} +datum=WGS84 +units=m +type=crs"
+        (west, east), (south, north) = ((float(np.nanmin(axis)), float(np.nanmax(axis))) for axis in (lon, lat))
+        where = f"laea +lon_0={round((west + east) / 2)} +lat_0={round((south + north) / 2)}"
+        if east - west > 180 and (south > 0 or north < 0):
+            where = f"laea +lon_0=0 +lat_0={90 if south > 0 else -90}"
+        elif east - west > 180:
+            # No one centre suits it. A cylinder does, cut open where the layer itself is.
+            middle = projections.to_lonlat(np.array([left + right]) / 2, np.array([bottom + top]) / 2, self.crs)[0]
+            where = f"cea +lon_0={middle[0]:.9g} +lat_ts=30"
+        return f"+proj={where} +datum=WGS84 +units=m +type=crs"
 
     def hectares(self) -> Floats:
         import shapely
@@ -128,17 +150,23 @@ class Polygons:
 
         # GEOS builds a prepared polygon's index on first use, which two threads must not do at once.
         with _PREPARED:
-            shapely.prepare(self.geometry)
-            return shapely.intersects_xy(self.geometry[polygon], x, y)
+            shapely.prepare(paired := self.geometry[polygon])
+            return shapely.intersects_xy(paired, x, y)
 
 
-def _jumping(geometry: Any) -> Bools:
-    """Polygons with an edge of over half a turn. A whole turn is no doubt meant: it is the side of a world map."""
+def _edges(geometry: Any) -> tuple[Floats, Ints]:
+    """How far each edge goes in x and y, and the polygon that it belongs to."""
     import shapely
 
     parts, polygon = shapely.get_parts(geometry, return_index=True)
     rings, part = shapely.get_rings(parts, return_index=True)
     points, ring = shapely.get_coordinates(rings, return_index=True)
-    span = np.abs(np.diff(points[:, 0]))
-    jumps = (span > 180) & (span < 360 - 1e-6) & (ring[1:] == ring[:-1])
-    return np.isin(np.arange(len(geometry)), polygon[part[ring[1:][jumps]]])
+    joined = ring[1:] == ring[:-1]
+    return np.diff(points, axis=0)[joined], polygon[part[ring[1:][joined]]]
+
+
+def _jumping(geometry: Any) -> Bools:
+    """Polygons with an edge of over half a turn. A whole turn is no doubt meant: it is the side of a world map."""
+    edges, polygon = _edges(geometry)
+    span = np.abs(edges[:, 0])
+    return np.isin(np.arange(len(geometry)), polygon[(span > 180) & (span < 360 - 1e-6)])

@@ -58,9 +58,13 @@ class RasterFrame(Frame):
             if (entries := entries + sum(map(len, slab.entries))) > limits.TILE_ENTRIES:
                 raise refuse("The design has too many blocks for this map.", "Use larger blocks, or fewer strata.")
         self._refuse_strays(whole.strays)
+        if whole.mapped_pixels and not whole.pixels:
+            variable = self.definitions[next(step.by for step in self.steps if step.by)]
+            cause = f"No pixel of the frame lies in a class of '{variable.name}'."
+            raise self.maps.inputs.document.refuse(variable.place, cause, "Check that its file covers the frame.")
         if not whole.pixels:
             name = self.layout.mask.name if self.layout.mask else ""
-            raise refuse("No pixel of the frame has data.", "Check its nodata value, its strata and the region.", name)
+            raise refuse("No pixel of the frame has data.", "Check its nodata value and the region.", name)
         self._tiles = by_stratum(whole)
         strata = {
             str(name): (int(part["count"].sum(dtype=np.int64)), _rounded(math.fsum(part["area"])))
