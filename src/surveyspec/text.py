@@ -6,6 +6,7 @@ import unicodedata
 from collections.abc import Iterable, Sequence
 
 _WHOLE_NUMBER = re.compile(r"([+-]?)0*([0-9]+)(?:[.,]0{1,2}|\.0{4,})?")
+_SCIENTIFIC = re.compile(r"-?[1-9](?:[.,][0-9]{1,20}e\+?|e\+)[0-9]{1,2}")  # not `1e3`, which may be a plot's name
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff\u00ad"))
 
 
@@ -15,7 +16,7 @@ def clean(text: str) -> str:
 
 
 def key(text: str) -> str:
-    """What two spellings of one label share: `Forest ` is `forest`, and `1.0` and `01` are `1`.
+    """What two spellings of one label share: `Forest ` is `forest`, and `1.0`, `01` and `1E+00` are `1`.
 
     `1.000` and `1,000` are left alone, since they may be a thousand.
     """
@@ -25,6 +26,12 @@ def key(text: str) -> str:
     if whole := _WHOLE_NUMBER.fullmatch(folded):
         sign, digits = whole.groups()
         return f"-{digits}" if sign == "-" and digits != "0" else digits
+    if (
+        _SCIENTIFIC.fullmatch(folded)
+        and (number := float(folded.replace(",", "."))).is_integer()
+        and abs(number) < 1e15
+    ):
+        return str(int(number))
     return folded
 
 

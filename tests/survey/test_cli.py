@@ -55,6 +55,12 @@ def test_bad_input_is_refused_with_status_two(project, command, verb):
     assert command(verb, "missing.yaml")[0] == command(verb, "survey.yaml")[0] == 2
 
 
+def test_a_fault_of_ours_cannot_pass_for_a_failed_verification(command, monkeypatch):
+    monkeypatch.setattr("surveyspec.survey.public.open_package", lambda path: 1 / 0)
+    status, words = command("verify", "report.pdf")
+    assert (status, "ZeroDivisionError" in words, "Traceback" in words) == (3, True, False)
+
+
 def test_a_spec_cannot_steer_the_terminal(project, command):
     project.change(title="a\x1b[2J[bold]b")
     status, words = command("explain", "survey.yaml")

@@ -143,6 +143,13 @@ def test_targets_set_the_size_and_the_plan_says_what_to_expect(project):
     assert "meets a margin of 20% on 'loss'" in str(planned)
 
 
+def test_a_thin_stratum_is_told_before_anyone_labels(project):
+    assert "[few-units]" not in str(project.survey.plan())
+    assert "'loss' has 5 units" in str(
+        project.design(allocation={"forest": 60, "open": 60, "loss": 5}).survey.plan(redraw=True)
+    )
+
+
 def test_sizes_alone_give_an_allocation_and_no_files(project):
     project.change(frame=None, auxiliary={"map": {"sizes": {"forest": "900 ha", "open": "100 ha"}}}).design(n=200)
     planned = project.survey.plan()

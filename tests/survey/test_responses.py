@@ -49,6 +49,12 @@ def test_answers_for_units_never_drawn_are_named(project, labels):
     assert "labels.csv: There are answers for units that were never drawn: '999' (line 5)" in message
 
 
+@pytest.mark.parametrize("form", ["{:.1f}", " {:04d} ", "{:.2E}"])
+def test_ids_match_however_a_spreadsheet_writes_them(project, labels, form):
+    wanted = project.row().estimate
+    assert project.write(labels.assign(id=labels.id.map(form.format))).row().estimate == wanted
+
+
 def test_repeated_ids_are_named(project, labels):
     assert "several answers for '2' (lines 3 and 182)" in project.write(pd.concat([labels, labels[1:2]])).refusal()
 

@@ -220,8 +220,10 @@ def test_addresses_are_not_embedded_even_as_domains(project):
     assert "'who' holds e-mail" in project.change(estimates={"c": {"area": "reference", "by": "who"}}).refusal("run")
 
 
-def test_two_phases_with_non_response_verify(project):
-    two_phases(project).survey.plan()
+@pytest.mark.parametrize("design", [None, {"type": "simple-random", "n": 60}])
+def test_two_phases_with_non_response_verify(project, design):
+    two_phases(project).spec["stages"][1] |= {"design": design} if design else {}
+    project.change().survey.plan()
     project.write(project.label()[4:])
     for response in project.spec["response"].values():
         response["nonresponse"] = "drop"

@@ -1,7 +1,9 @@
-"""The command line. Exit status: 0 for success, 1 when a verification or a strict check fails, 2 for refused input."""
+"""The command line. docs/commands.md gives its exit statuses."""
 
 import io
 import sys
+import traceback
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -59,3 +61,12 @@ def main() -> None:
     except MemoryError:
         say("The machine ran out of memory.\n  Close other programs, or try `--workers 1`.", error=True)
         sys.exit(2)
+    except Exception as error:
+        # Python would exit with 1, which here means that a report does not hold.
+        place = traceback.extract_tb(error.__traceback__)[-1]
+        say(
+            f"surveyspec failed by a fault of its own: {error!r} ({Path(place.filename).name}, line {place.lineno}).",
+            error=True,
+        )
+        say("  Please report this to its maintainers, with the spec.", error=True)
+        sys.exit(3)

@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from surveyspec.audit.checks import findings
+from surveyspec.audit.checks.review import Review
 from surveyspec.audit.lock import Lock, lock_path, read_lock
 from surveyspec.audit.planning import Planning, Settled
 from surveyspec.compile.words import frame_words, percent, target_words
@@ -123,6 +125,9 @@ def _design(field: Field, summaries: list[StageSummary]) -> Iterator[str]:
     yield " ".join(["Frame:", frame_words(field.compiled.spec.frame, field.plan), *size, *census.notes])
     yield from (terminal.stage(summary, census.dimension) for summary in summaries)
     yield "\n".join(_precision(field, summaries[0]))
+    # These cost nothing to find, and are cheapest to mend before anyone labels.
+    review = Review(field, 0, planned={own.label: own.drawn for own in summaries[0].strata if own.size})
+    yield terminal.findings(findings(review, ("few-units", "frame-gaps", "sizes-rescaled", "distorting-projection")))
 
 
 def _precision(field: Field, first: StageSummary) -> Iterator[str]:

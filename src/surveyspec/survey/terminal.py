@@ -59,10 +59,13 @@ def stage(summary: StageSummary, dimension: str) -> str:
     def cell(value: float | None) -> str:
         return "" if value is None else numbers.number(value)
 
+    def size(value: float | None) -> str:
+        return numbers.fixed(value, 1) if value and value >= 1 and dimension == "ha" else cell(value)
+
     lines = [
         [
             own.label,
-            "" if dimension == "share" else cell(own.size),
+            "" if dimension == "share" else size(own.size),
             "" if own.share is None else numbers.percent(own.share),
             cell(own.units),
             cell(own.drawn),

@@ -1,5 +1,7 @@
 """The method checks: what a reviewer would find, told to the author first."""
 
+from collections.abc import Iterable
+
 from surveyspec import text
 from surveyspec.audit.checks import design, documentation, intervals, precision, response
 from surveyspec.audit.checks.review import Check, Review
@@ -42,14 +44,14 @@ def check_accepted(spec: Spec, document: Document) -> None:
         )
 
 
-def findings(review: Review) -> list[Finding]:
+def findings(review: Review, names: Iterable[str] = CHECKS) -> list[Finding]:
     """At most one for each check, warnings first. A check keeps quiet about what is not known yet."""
     accepted = review.compiled.spec.checks.accept
     found = [
         Finding(
             check=name, severity=own.severity, evidence=own.evidence, remedy=own.remedy, accepted=accepted.get(name)
         )
-        for name, check in CHECKS.items()
-        if (own := check(review))
+        for name in names
+        if (own := CHECKS[name](review))
     ]
     return sorted(found, key=lambda finding: finding.severity != "warning")

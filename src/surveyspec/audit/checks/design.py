@@ -23,7 +23,9 @@ def _counts(level: Level) -> dict[str, int]:
 def few_units(review: Review) -> Found | None:
     plan, groups = review.field.plan, {}
     sample = review.intake.observations.sample if review.intake else review.first.drawn if review.first else None
-    groups[f"the stage '{plan.stages[0].name}'"] = review.sizes if sample is None else _counts(sample.stages[0])
+    whole = {label: count for label, (count, _) in review.field.frame.census.strata.items()}
+    planned = {label: count for label, count in review.sizes.items() if count != whole.get(label)}
+    groups[f"the stage '{plan.stages[0].name}'"] = planned if sample is None else _counts(sample.stages[0])
     if plan.second and sample and sample.phase:
         groups[f"the stage '{plan.second.name}'"] = _counts(sample.phase.level)
     post_strata = {

@@ -38,6 +38,7 @@ class Review:
     intake: Intake | None = None
     evaluation: Evaluation | None = None
     analysis: Analysis | None = None
+    planned: dict[str, int] | None = None  # the units in each stratum, where `plan` has just drawn them
 
     @property
     def compiled(self) -> Compiled:
@@ -61,6 +62,8 @@ class Review:
     @cached_property
     def sizes(self) -> dict[str, int]:
         """The units that are drawn in each stratum of a random first stage."""
+        if self.planned is not None:
+            return self.planned
         if not isinstance(self.field.plan.stages[0].stage.design, RandomDesign):
             return {}
         if self.first is None:
