@@ -88,6 +88,11 @@ def test_an_estimate_without_a_proxy_says_that_it_falls_back():
     assert graph.tallies == (Tally("map"),)
 
 
+def test_a_proxy_may_be_the_domain_too():
+    changes = "area: reference => area: reference, by: map", "estimator: {type: difference, proxy: {reference: map}}"
+    assert Tally("map / map") in compiled(STRATIFIED, *changes).graph.tallies
+
+
 @pytest.mark.parametrize(
     ("options", "estimated"),
     [("[height]", False), ("[height], means: first-phase", True), ("[height, density]", True)],

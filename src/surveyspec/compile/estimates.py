@@ -246,5 +246,6 @@ class _Compiler:
                     continue
                 if node.domain:
                     name = str(crossing(node.domain, proxy.name))
-                    self.variables.implied(name, Auxiliary(cross=[node.domain, proxy.name]), node.place)
+                    # Not validated, since the proxy may be the domain itself.
+                    self.variables.implied(name, Auxiliary.model_construct(cross=[node.domain, proxy.name]), node.place)
                 yield Tally(crossing(node.domain, proxy.name))
