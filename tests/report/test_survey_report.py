@@ -100,6 +100,18 @@ def test_long_tables_are_capped() -> None:
 
 
 @pytest.mark.usefixtures("html_only")
+def test_a_long_annex_table_leaves_out_idle_strata_but_sums_them_all() -> None:
+    analysis = made_up.results().analysis.model_dump(by_alias=True)
+    analysis["derivations"][0]["terms"] = [
+        {"step": "pixel", "label": f"s{n}", "units": 100, "variance": n % 2} for n in range(90)
+    ]
+    html = rendered(made_up.results(analysis=analysis)).html.decode()
+    assert re.findall(r">s(\d+)<", html) == [str(n) for n in range(1, 80, 2)]
+    assert "45 parts with nothing to add and 5 more parts in results.json" in html
+    assert ">9,000<" in html
+
+
+@pytest.mark.usefixtures("html_only")
 def test_users_text_stays_text() -> None:
     labels = ("<script>a</script>", r"$\frac{x$", "_hidden 森")
     html = rendered(made_up.results(labels), made_up.sample_map(labels)).html.decode()

@@ -128,7 +128,7 @@ def _background(axes: Any, sketch: Sketch, colours: dict[str, Any]) -> dict[str,
         legend = {label: Patch(color=_tint(colours[label])) for label in sketch.classes.labels if label in colours}
     layers = (
         (sketch.blocks, MUTED, 0.35, "Blocks or cells"),
-        (sketch.outlines, MUTED, 0.6, ""),
+        (sketch.outlines, INK, 0.9 if len(sketch.blocks) else 0.5, ""),
         (sketch.units, INK, 0.6, "Selected first-stage units"),
     )
     for lines, colour, width, label in layers:
@@ -165,6 +165,8 @@ def _units(
                 "color": colours.get(label, INK if mapped else GREEN),
                 "markeredgecolor": INK,
             }
+            if size <= 2 and label in mapped:  # too small for an outline, and lost on its own tint
+                dot["color"] = 0.6 * np.array(dot["color"])
             axes.plot(
                 x[here], y[here], markersize=size, markeredgewidth=0.25 if size > 2 else 0, rasterized=True, **dot
             )

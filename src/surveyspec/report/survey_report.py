@@ -59,7 +59,6 @@ def _variables(results: Results, sample_map: SampleMap | None, attached: list[st
         for table in classes[:_MOST_CHARTS]
     }
     areas = {row["name"] for row in rows if row["measure"] == "area"}
-    annex = tables.annex(analysis["derivations"])
     fits = tables.regressions(analysis["fits"])
     hidden = {"size"} if results.census.dimension == "share" else set()
     return {
@@ -80,8 +79,6 @@ def _variables(results: Results, sample_map: SampleMap | None, attached: list[st
             "blanks": _blanks(results.spec),
             "deducted": [rows[deduction["row"]]["name"] for deduction in analysis["deductions"]],
             "strata_columns": [tables.filled(stage["strata"]) - hidden for stage in data["stages"]],
-            "term_columns": [tables.filled(derivation["terms"]) for derivation in annex],
-            "term_sums": [tables.summed(derivation["terms"]) for derivation in annex],
             "accuracies": accuracies,
             "gains": [
                 row
@@ -89,8 +86,7 @@ def _variables(results: Results, sample_map: SampleMap | None, attached: list[st
                 if row["plain_se"] is not None and not (row["measure"] == "proportion" and row["name"] in areas)
             ],
             "matrices": tables.matrices(analysis["matrices"]),
-            "annex": annex,
-            "most_terms": tables.MOST_TERMS,
+            "annex": tables.annex(analysis["derivations"]),
             "class_charts": class_charts,
             "other_chart": None if classes else charts.of_others(other_rows, titles),
             "fits": fits,

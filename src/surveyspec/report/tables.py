@@ -12,7 +12,7 @@ _MATRIX_CELLS = 1_800  # in all: one matrix of 40 classes, or 70 of 4
 _MOST_MATRICES = 12
 _ANNEX_LINES = 200
 _ANNEX_TABLES = 16
-MOST_TERMS = 40
+_FEW_TERMS, _MOST_TERMS = 14, 40
 _MATRIX_WIDTH = 160  # mm, beside the class numbers and what the totals need more
 
 
@@ -41,6 +41,18 @@ class Matrix:
     numbered: bool  # its classes are too many or their names too long to head columns
     decimals: int
     columns: dict[str, list[range]]  # for counts and proportions, those of each part of the table
+
+
+@dataclass(frozen=True)
+class Sums:
+    """A table of the annex."""
+
+    entry: Entry
+    terms: list[Entry]
+    idle: int  # terms that are left out since they add nothing
+    cut: int  # and for want of room
+    columns: set[str]
+    foot: dict[str, float]
 
 
 def by_estimate(rows: Sequence[Entry], printed: Sequence[int]) -> list[Table]:
@@ -81,11 +93,15 @@ def _split(size: int, most: int) -> list[range]:
     return [range(start, min(start + each, size)) for start in range(0, size, each)]
 
 
-def annex(derivations: Sequence[Entry]) -> list[Entry]:
+def annex(derivations: Sequence[Entry]) -> list[Sums]:
     kept, room = [], _ANNEX_LINES
     for derivation in derivations[:_ANNEX_TABLES]:
-        if (room := room - min(len(derivation["terms"]), MOST_TERMS)) >= 0:
-            kept.append(derivation)
+        terms = every = derivation["terms"]
+        if len(every) > _FEW_TERMS:
+            terms = [term for term in every if term["variance"] or term["sum_of_squares"] or term["base_total"]]
+        if (room := room - min(len(terms), _MOST_TERMS)) >= 0:
+            idle, cut = len(every) - len(terms), len(terms[_MOST_TERMS:])
+            kept.append(Sums(derivation, terms[:_MOST_TERMS], idle, cut, filled(every), _summed(every)))
     return kept
 
 
@@ -97,8 +113,7 @@ def regressions(fits: Sequence[Entry]) -> list[list[Entry]]:
     return list(alike.values())
 
 
-def summed(terms: Sequence[Entry]) -> dict[str, float]:
-    """The foot of an annex table."""
+def _summed(terms: Sequence[Entry]) -> dict[str, float]:
     columns = {key: [term[key] or 0 for term in terms] for key in ("units", "size", "total", "base_total")}
     # Residuals cancel, and leave only rounding.
     return {key: sum(own) * (abs(sum(own)) > 1e-10 * sum(map(abs, own))) for key, own in columns.items()}
