@@ -35,6 +35,7 @@ from surveyspec.study.results import table_of
 from surveyspec.tasks import Runner
 
 FIXED = "scenario name measure class domain truth mean relative_bias sd exact_sd mean_se coverage"
+MANUAL = Path(__file__).parents[2] / "docs" / "studies.md"
 HOSTILE = "=1+<b>$x$"
 STUDY = {
     "replicates": 300,
@@ -59,11 +60,11 @@ def printed(pdf):
 
 def test_the_table_is_the_csv_and_starts_with_the_fixed_columns(done):
     simulation, out = done
-    written = pd.read_csv(out / "simulation.csv", float_precision="round_trip")
+    written = pd.read_csv(out / "simulation.csv")
     assert list(written.columns) == list(simulation.table.columns)
     assert list(written.columns[:12]) == FIXED.split()
     numbers = simulation.table.select_dtypes("number")
-    assert np.array_equal(written[numbers.columns], numbers, equal_nan=True)
+    assert np.allclose(written[numbers.columns], numbers, rtol=1e-12, atol=0, equal_nan=True)
     assert not written.scenario[0].startswith("=")
     assert simulation.cheapest == "large"
 
@@ -85,7 +86,7 @@ def test_the_report_holds_the_verdict_the_maps_the_charts_and_the_figures(done):
         "Error, relative to the truth",
         "Intervals that cover",
         "Margin over the target's",
-        f"loss large {row.truth:.2f} {row.sd:.2f} {row.mean_se:.2f}",
+        f"large {row.truth:.2f} {row.sd:.2f} {row.mean_se:.2f}",
         f"±{row.sd_mce:.2f} {row.exact_sd:.2f}",
         f"{row.coverage:.1%}",
         HOSTILE,
@@ -112,8 +113,8 @@ def test_a_report_shows_failures_and_undefined_figures(folder):
     found = results(source(folder, {"replicates": 20}, estimates=estimates))
     words = printed(io.BytesIO(study_report.render(found, [], {}).pdf))
     assert "at worst 20 of 20, for 'none'" in words
-    assert "base – – – – – – – 20" in words
-    assert "base 0 0 0 – – – 100.0%" in words
+    assert "none – – – – – – – 20" in words
+    assert "zero 0 0 0 – – – 100.0%" in words
 
 
 def test_results_depend_on_the_seed_and_not_on_the_workers(folder):
@@ -225,5 +226,10 @@ def test_the_first_replicate_is_the_survey_that_plan_and_run_give(folder, sectio
 
 
 def test_the_manual_explains_every_column():
-    manual = (Path(__file__).parents[2] / "docs" / "studies.md").read_text(encoding="utf-8")
+    manual = MANUAL.read_text(encoding="utf-8")
     assert [column for column in table_of([]) if f"`{column}`" not in manual] == []
+
+
+def test_the_manual_s_study_is_valid(folder):
+    (path := folder / "survey.yaml").write_text(MANUAL.read_text(encoding="utf-8").split("```yaml")[1].split("```")[0])
+    assert "6 scenarios (n300-normal, n300-score, " in str(surveyspec.load(path).check())

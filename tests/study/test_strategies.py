@@ -22,8 +22,10 @@ from study.made_up import (
     TRUTHS,
     WEST,
     WOODS,
+    box,
     one,
     read_raster,
+    save_layer,
     save_raster,
     simulator,
     source,
@@ -32,6 +34,8 @@ from study.made_up import (
     table,
 )
 
+from surveyspec import limits
+from surveyspec.errors import InputError
 from surveyspec.study.trial import run_batch
 
 MAPS = {
@@ -259,6 +263,22 @@ def test_a_formula_s_factor_is_as_wrong_as_its_standard_error(folder):
     area, emitted = one(rows, measure="area", class_="loss"), one(rows, name="emitted")
     assert emitted.truth == pytest.approx(400 * area.truth)
     assert emitted.relative_rmse == pytest.approx(np.hypot(0.2, area.exact_relative_sd), rel=0.06)
+
+
+@pytest.mark.parametrize("stages", [[STRATIFIED], [stage("point", n=90)], [stage(SEGMENT, n=5), stage(n=3)]])
+def test_only_the_region_s_part_of_a_large_map_is_held(folder, monkeypatch, stages):
+    monkeypatch.setattr(limits, "STUDY_PIXELS", 1300)
+    save_layer(folder / "park.gpkg", [box(35, 20, 45, 28), box(45, 28, 60, 40)])
+    # The truth is generated, and calls all loss open.
+    study = {"generate": {"made": {"type": "from-map", "map": "truth.tif", "confusion": {3: {2: "100%"}}}}}
+    study["truth"] = {"reference": {"raster": "made/truth.tif"}}
+    rows = studied(folder, study, frame={"raster": "map.tif", "region": "park.gpkg"}, stages=stages)
+    row = one(rows, measure="area", class_="2")
+    assert row.truth == pytest.approx((TRUTH[20:28, 35:45] > 1).sum() + (TRUTH[28:, 45:] > 1).sum())
+    assert abs(row.relative_bias) < 4 * row.relative_bias_mce
+    for frame in ({"raster": "map.tif"}, REGION):
+        with pytest.raises(InputError, match="over 1,300 pixels"):
+            studied(folder, frame=frame, stages=[stage("point", n=9)])
 
 
 def test_the_truth_may_lie_on_another_grid(folder):

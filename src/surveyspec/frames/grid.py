@@ -31,6 +31,11 @@ class Extent(NamedTuple):
             slice(self.left - outer.left, self.right - outer.left),
         )
 
+    def place(self, row: Ints, column: Ints) -> Ints:
+        """Where these pixels stand among its own, in reading order; or -1."""
+        on = (row >= self.top) & (row < self.bottom) & (column >= self.left) & (column < self.right)
+        return np.where(on, (row - self.top) * (self.right - self.left) + column - self.left, -1)
+
     def grown(self, margin: int) -> "Extent":
         return Extent(self.top - margin, self.left - margin, self.bottom + margin, self.right + margin)
 

@@ -84,6 +84,7 @@ def _compared(lines: list[Line], names: list[str], pitch: float, rest: str) -> C
         caption = "Left: the root mean squared error (mark), and the standard error that a survey would expect to "
         caption += f"report (tick){', on a logarithmic scale' * logarithmic}. Right: the share of intervals that hold "
         caption += "the truth, with two Monte Carlo errors to each side. The dashed line is their stated confidence."
+        caption += " Samples that failed are left out." * any(row.failed for row in rows)
         return finished(figure, caption + rest)
 
 

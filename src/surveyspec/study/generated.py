@@ -49,7 +49,7 @@ class Generators:
         provided = []
         for name, model in spec.study.generate.items():
             place: Place = ("study", "generate", name)
-            source = inputs.given.get(model.map) if isinstance(model, FromMap) else None
+            source = (inputs.given.get(model.map), spec.frame.region) if isinstance(model, FromMap) else None
             recipe = (name, spec.seed, model.model_dump_json(), str(source))
             if recipe not in self._made:
                 versions = sum(made[0] == name for made in self._made)

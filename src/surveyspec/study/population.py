@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from surveyspec import text
+from surveyspec import limits, text
 from surveyspec.engine.fieldwork import Field
 from surveyspec.frames import legends
 from surveyspec.frames.bands import Band
@@ -193,10 +193,21 @@ class Population:
     def grid_of(self, maps: Maps, variable: Definition) -> tuple[Grid, Extent]:
         """The frame's pixels; or, in a region, those of the variable's own raster."""
         if self.grid is not None:
-            return self.grid, self.grid.extent
+            return self.grid, self.extent
         assert isinstance(self.frame, PointFrame)
         grid = maps.bands[variable.name].grid
-        return grid, around(self.frame.region, grid)
+        if np.prod((extent := around(self.frame.region, grid)).shape) > limits.STUDY_PIXELS:
+            cause = f"A study holds '{variable.name}' in memory, and it has over {limits.STUDY_PIXELS:,} pixels."
+            raise self.setup.compiled.document.refuse(variable.place, cause, "Study a typical part of the region.")
+        return grid, extent
+
+    @property
+    def extent(self) -> Extent:
+        """The part of the frame's raster that its region can touch."""
+        if isinstance(self.frame, RasterFrame):
+            return self.frame.layout.reach
+        assert isinstance(self.frame, PointFrame) and self.grid is not None
+        return around(self.frame.region, self.grid).cut_to(self.grid.extent)
 
     def _pixels(self, rows: Rows, maps: Maps, variable: Definition) -> tuple[Ints, Ints]:
         if isinstance(self.frame, RasterFrame):
@@ -214,10 +225,10 @@ class Population:
             return replace(sheet, value=self._filled(sheet.value, variable))
 
         sheet: Sheet = self.once((variable.name, kind), read)
-        place = sheet.place(row, column)
+        place = sheet.extent.place(row, column)
         if shift is not None:
             # Where the truth ends, the unit is read in its own place.
-            moved = sheet.place(row + shift[:, 0], column + shift[:, 1])
+            moved = sheet.extent.place(row + shift[:, 0], column + shift[:, 1])
             place = np.where(is_missing(sheet.value[moved]), place, moved)
         return sheet.value[place]
 

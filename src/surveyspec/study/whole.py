@@ -108,7 +108,7 @@ def _rows(population: Population) -> tuple[Units, Floats, Ints | None, Ints | No
         units, weight = listing.units, np.ones(len(listing.units.id))
         stratum = np.repeat(listing.table.handle, listing.table.count.astype(np.int64))
     elif population.grid is not None:
-        points, weight = _centres(population.grid, population.grid.extent, population.frame)
+        points, weight = _centres(population.grid, population.extent, population.frame)
         units = _as_units(points)
     else:
         pieces = _pieces(population, population.frame)

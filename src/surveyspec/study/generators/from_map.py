@@ -7,7 +7,9 @@ from numpy.typing import NDArray
 
 from surveyspec import limits, text
 from surveyspec.frames.bands import Band
+from surveyspec.frames.grid import Extent, Grid
 from surveyspec.frames.inputs import Inputs
+from surveyspec.frames.polygons import Polygons
 from surveyspec.frames.reader import Reader
 from surveyspec.spec.document import Document, Place
 from surveyspec.spec.frame import Frame
@@ -15,6 +17,7 @@ from surveyspec.spec.study import FromMap
 from surveyspec.stats.arrays import Keys
 from surveyspec.study.errors import confused
 from surveyspec.study.generators.common import geotiff, uniforms
+from surveyspec.study.sheets import around
 
 FILES = ("truth.tif",)
 
@@ -23,11 +26,12 @@ def from_map(model: FromMap, key: Keys, frame: Frame, inputs: Inputs, place: Pla
     document = inputs.document
     # What the frame says of its file holds here too.
     band = Band.open(inputs, frame if frame.raster == model.map else Frame(raster=model.map), (*place, "map"))
-    if band.grid.height * band.grid.width > limits.STUDY_PIXELS:
+    extent = _needed(band.grid, frame, inputs)
+    if np.prod(extent.shape) > limits.STUDY_PIXELS:
         cause = f"A study holds its map in memory, and this one has over {limits.STUDY_PIXELS:,} pixels."
-        raise document.refuse((*place, "map"), cause, "Cut out a typical part of the map.")
+        raise document.refuse((*place, "map"), cause, "Give the frame a `region` that is typical of the map.")
     with Reader() as reader:
-        pixels = reader.window(band, (0, 0), band.grid.extent)
+        pixels = reader.window(band, (0, 0), extent)
     missing = band.missing(pixels)
     valid = np.ones(pixels.values.shape, dtype=bool) if missing is None else ~missing
     present = np.unique(pixels.values[valid])
@@ -47,7 +51,19 @@ def from_map(model: FromMap, key: Keys, frame: Frame, inputs: Inputs, place: Pla
 
         # Joining pixels at their corners too gives the forest cover of Corona's three populations.
         truth = np.where(valid, sieve(truth, min(model.sieve + 1, truth.size - 1), mask=valid, connectivity=8), truth)
-    return {FILES[0]: geotiff(truth, band.grid.transform, band.grid.crs, nodata)}
+    (a, b, _, d, e, _), (x, y) = band.grid.transform, band.grid.at(extent.top, extent.left)
+    return {FILES[0]: geotiff(truth, (a, b, float(x), d, e, float(y)), band.grid.crs, nodata)}
+
+
+def _needed(grid: Grid, frame: Frame, inputs: Inputs) -> Extent:
+    """The part of the map around the frame's region, as far as a registration error can reach."""
+    if (region := frame.region) is None:
+        return grid.extent
+    outline = Polygons.of(inputs.layer(region.file, ("frame", "region"), region.layer, region.crs))
+    extent = around(outline, grid).grown(limits.SHIFT_PIXELS).cut_to(grid.extent)
+    if not all(extent.shape):
+        raise inputs.document.refuse(("frame", "region"), "The region lies off the map.", "Check both files' `crs`.")
+    return extent
 
 
 def _blank(shape: tuple[int, ...], codes: list[int]) -> tuple[NDArray[Any], int]:
