@@ -61,6 +61,10 @@ def counted(number: int, noun: str, plural: str = "") -> str:
     return f"{number:,} {noun if number == 1 else plural or noun + 's'}"
 
 
+def percent(share: float) -> str:
+    return f"{share * 100:.6g}%"
+
+
 def suggestion(word: str, choices: Sequence[str]) -> str:
     """A fix for a name that is not among `choices`."""
     by_key = {key(choice): choice for choice in choices}

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from surveyspec.compile.words import percent
 from surveyspec.spec.document import Place
+from surveyspec.text import percent
 
 _NOUNS = {"auxiliary": "variable", "variables": "variable", "estimates": "estimate", "factors": "factor"}
 _NOUNS |= {"deductions": "deduction rule"}

@@ -11,16 +11,11 @@ from surveyspec.frames.definitions import Step
 from surveyspec.frames.stated import size_measure
 from surveyspec.spec import designs
 from surveyspec.spec.document import Place
-from surveyspec.spec.quantities import METRES, Quantity, is_one_number
+from surveyspec.spec.quantities import is_one_number
 from surveyspec.spec.response import Response
-from surveyspec.spec.stages import SampleFile, Stage
+from surveyspec.spec.stages import SampleFile
 from surveyspec.spec.survey import Spec
-from surveyspec.stats.designs.base import Design
-from surveyspec.stats.designs.cells import Cells
 from surveyspec.stats.designs.one_per_stratum import OnePerStratum
-from surveyspec.stats.designs.point_grid import PointGrid
-from surveyspec.stats.designs.simple_random import SimpleRandom
-from surveyspec.stats.designs.stratified import Stratified
 from surveyspec.stats.designs.systematic import Systematic
 from surveyspec.stats.designs.tessellation import Tessellation
 
@@ -66,7 +61,10 @@ def compile_plan(spec: Spec, problems: Problems) -> SamplingPlan:
     kind: FrameKind = "raster" if frame.raster else "points" if frame.region else "table" if frame.table else "stated"
     if kind == "raster" and first.kind == "point" and not isinstance(first.design, designs.RandomDesign):
         kind = "points"
-    steps = [Step(index, stage, _design(stage, kind, index)) for index, stage in enumerate(spec.stages)]
+    steps = [
+        Step(index, stage, stage.design.build(on_map=kind == "raster" and not index))
+        for index, stage in enumerate(spec.stages)
+    ]
     second = steps.pop() if len(steps) > 1 and steps[-1].stage.phase == 2 else None
     for step in steps:
         if step.stage.phase == 2:
@@ -92,35 +90,6 @@ def compile_plan(spec: Spec, problems: Problems) -> SamplingPlan:
     with problems.noted():
         _check_samples(plan, spec, problems)
     return plan
-
-
-def _design(stage: Stage, frame: FrameKind, index: int) -> Design:
-    model = stage.design
-    if isinstance(model, designs.Tessellation):
-        size = model.cell.square or model.cell.hexagon
-        assert size is not None
-        by_side = model.cell.hexagon is not None and size.unit in METRES
-        hectares = size.hectares * (1.5 * math.sqrt(3) if by_side else 1.0)
-        return Tessellation(cells=Cells(hectares, model.cell.hexagon is not None), drawn=model.cells)
-    finite = model.finite_population
-    if isinstance(model, designs.OnePerStratum):
-        return OnePerStratum(block=model.block, finite=finite)
-    if isinstance(model, designs.Systematic):
-        if isinstance(model.spacing, Quantity):
-            return PointGrid(cells=Cells(model.spacing.hectares))
-        return Systematic(spacing=model.spacing, open_grid=frame == "raster" and index == 0, finite=finite)
-    if isinstance(model, designs.SimpleRandom):
-        return SimpleRandom(n=model.n, fraction=model.fraction, finite=finite)
-    return Stratified(
-        given=model.allocation if isinstance(model.allocation, dict) else None,
-        per_stratum=model.per_stratum,
-        n=model.n,
-        fraction=model.fraction,
-        allocation=model.allocation if isinstance(model.allocation, str) else "proportional",
-        sd=model.sd or {},
-        minimum=model.minimum,
-        finite=finite,
-    )
 
 
 def _dimension(spec: Spec, kind: FrameKind, sized: str | None) -> Dimension:

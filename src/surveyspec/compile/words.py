@@ -4,7 +4,7 @@ from surveyspec import text
 from surveyspec.compile.graph import Node
 from surveyspec.compile.plan import SamplingPlan
 from surveyspec.frames.definitions import Definition, Step
-from surveyspec.spec import designs
+from surveyspec.spec.designs.base import ListDesign, Wording
 from surveyspec.spec.factors import Deduction, Factor
 from surveyspec.spec.frame import Frame
 from surveyspec.spec.sources import each
@@ -17,6 +17,7 @@ from surveyspec.stats.estimators.post_stratified import PostStratified
 from surveyspec.stats.estimators.ratio import Ratio
 from surveyspec.stats.estimators.regression import Regression
 from surveyspec.stats.variances import design, local, post_strata
+from surveyspec.text import percent
 
 ESTIMATORS: dict[str, Description] = {
     "horvitz-thompson": HorvitzThompson.description,
@@ -36,10 +37,6 @@ INTERVALS = intervals.DESCRIPTIONS
 PROPAGATIONS = {"first-order": factors.FIRST_ORDER, "monte-carlo": factors.MONTE_CARLO}
 
 
-def percent(share: float) -> str:
-    return f"{share * 100:.6g}%"
-
-
 def frame_words(frame: Frame, plan: SamplingPlan) -> str:
     region = f" inside {frame.region.file}" if frame.region else ""
     if frame.raster:
@@ -57,10 +54,6 @@ def frame_words(frame: Frame, plan: SamplingPlan) -> str:
     return f"An area of {frame.size}." if frame.size else "A population of unknown size."
 
 
-def _shape(shape: tuple[int, int]) -> str:
-    return str(shape[1]) if shape[0] == 1 else f"{shape[1]} × {shape[0]}"
-
-
 def unit_words(step: Step) -> str:
     """The units' name in the plural, with what they are."""
     plural = step.name + ("es" if step.name.endswith(("ch", "s", "x")) else "s")
@@ -74,40 +67,11 @@ def stage_words(step: Step, plan: SamplingPlan) -> str:
     where = f" in each selected {plan.steps[step.index - 1].name}" if step.index else ""
     if step is plan.second:
         where = f", among those {'hit' if plan.has_patches else 'selected'} in the first phase"
-    if isinstance(model, designs.Tessellation):
-        shape, size = ("square", model.cell.square) if model.cell.square else ("hexagon", model.cell.hexagon)
-        listed = f", {model.cells:,} in all; only the hits are listed" if model.cells else ""
-        return f"One random {step.name} in each {shape} of {size}{listed}."
-    if isinstance(model, designs.OnePerStratum):
-        sentence = f"One random {step.name} in each block of {_shape(model.block)} {units}{where}."
-    elif isinstance(model, designs.Systematic):
-        spacing = _shape(model.spacing) if isinstance(model.spacing, tuple) else model.spacing
-        sentence = f"A systematic sample of {units}{where}, at a spacing of {spacing} from a random start."
-    else:
-        count = f"{model.n:,} " if model.n else f"{percent(model.fraction)} of the " if model.fraction else ""
-        kind = "simple random" if isinstance(model, designs.SimpleRandom) else "stratified random"
-        sentence = f"A {kind} sample of {count}{units}{where}{_strata_words(model)}."
-        if model.targets:
-            sentence += f" It aims at {text.listed(map(target_words, model.targets))}."
-    return sentence + ("" if model.finite_population else " The finite-population correction is switched off.")
-
-
-def _strata_words(model: designs.RandomDesign) -> str:
-    if not isinstance(model, designs.Stratified):
-        return ""
-    words = f", with the classes of '{model.by}' as strata"
-    if model.per_stratum:
-        words += f" and {model.per_stratum:,} units in each"
-    elif isinstance(model.allocation, str):
-        words += f" and {model.allocation.replace('neyman', 'Neyman')} allocation"
-    for name, members in (model.merge or {}).items():
-        words += f"; {text.quoted(members)} are analysed together as '{name}'"
-    return words
-
-
-def target_words(target: designs.Target) -> str:
-    precision = f"a margin of {target.margin}" if target.margin else f"a standard error of {target.se}"
-    return f"{precision} on " + (f"'{target.class_}'" if target.class_ else "overall accuracy")
+    uncorrected = isinstance(model, ListDesign) and not model.finite_population
+    return (
+        model.sentence(Wording(step.name, units, where))
+        + " The finite-population correction is switched off." * uncorrected
+    )
 
 
 def variable_words(definition: Definition) -> str:

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from surveyspec.compile.graph import Node
-from surveyspec.compile.words import deduction_words, percent
+from surveyspec.compile.words import deduction_words
 from surveyspec.engine.analysis import AppliedDeduction, Propagation, Source, finite
 from surveyspec.engine.evaluate import Evaluation, Figure, calculate, distribution
 from surveyspec.engine.roll import REAL
@@ -14,6 +14,7 @@ from surveyspec.stats import streams
 from surveyspec.stats.arrays import Floats
 from surveyspec.stats.factors import joint_draws
 from surveyspec.stats.influence import Estimate
+from surveyspec.text import percent
 
 
 def monte_carlo(evaluation: Evaluation, node: Node, count: int) -> Floats:

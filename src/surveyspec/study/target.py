@@ -4,7 +4,6 @@ import math
 from collections.abc import Sequence
 
 from surveyspec import text
-from surveyspec.compile.words import percent
 from surveyspec.frames import legends
 from surveyspec.spec.document import Document
 from surveyspec.spec.quantities import HECTARES
@@ -13,6 +12,7 @@ from surveyspec.study.results import ScenarioSummary, Standing, StudyRow
 from surveyspec.study.setup import Setup
 from surveyspec.study.trial import Trial
 from surveyspec.study.whole import Key
+from surveyspec.text import percent
 
 SHORTFALL = 0.02  # of coverage, which approximate intervals are allowed by default
 

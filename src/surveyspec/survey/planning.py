@@ -12,7 +12,7 @@ from surveyspec.audit.checks import findings
 from surveyspec.audit.checks.review import Review
 from surveyspec.audit.lock import Lock, lock_path, read_lock
 from surveyspec.audit.planning import Planning, Settled
-from surveyspec.compile.words import frame_words, percent, target_words
+from surveyspec.compile.words import frame_words
 from surveyspec.engine import stages
 from surveyspec.engine.fieldwork import Field
 from surveyspec.engine.handouts import Handouts
@@ -28,6 +28,7 @@ from surveyspec.stats.designs.base import Selection
 from surveyspec.stats.intervals import normal_quantile
 from surveyspec.survey import terminal
 from surveyspec.survey.source import Source
+from surveyspec.text import percent
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -149,7 +150,7 @@ def _precision(field: Field, first: StageSummary) -> Iterator[str]:
             if own.target.class_:
                 expect = f"{part(own.expected)} ± {part(margin)} (±{numbers.percent(margin / own.expected)})"
             verdict = "meets" if met else "MISSES"
-            yield f"Expect {expect} at {percent(own.confidence)}, which {verdict} {target_words(own.target)}."
+            yield f"Expect {expect} at {percent(own.confidence)}, which {verdict} {own.target.words()}."
     margin = worst * normal_quantile(confidence)
     area = f" ({part(margin)})" * (census.dimension == "ha")
     what, points = "from the first phase " * bool(field.plan.second), f"±{margin * 100:.2g} points"

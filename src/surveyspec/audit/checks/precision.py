@@ -8,7 +8,6 @@ import numpy as np
 from surveyspec import limits, text
 from surveyspec.audit.checks.review import Found, Review, amount, sentences
 from surveyspec.compile.graph import POST_STRATA_VARIANCES
-from surveyspec.compile.words import target_words
 from surveyspec.engine.analysis import Row
 from surveyspec.engine.derivations import unit_variances
 from surveyspec.engine.evaluate import Figure
@@ -82,7 +81,7 @@ def _shortfalls(review: Review, stage: FirstStage) -> Iterator[tuple[str, alloca
     stratum = intake.first.selections[0].stratum[intake.kept]
     for target in stage.targets:
         if (found := _target_figure(review, target)) is None:
-            yield f"No estimate tells whether the design reached {target_words(target)}.", None
+            yield f"No estimate tells whether the design reached {target.words()}.", None
             continue
         figure, row = found
         assert figure.cell is not None
@@ -91,7 +90,7 @@ def _shortfalls(review: Review, stage: FirstStage) -> Iterator[tuple[str, alloca
         printed = (row.margin or 0.0) / normal_quantile(row.confidence)
         share, se = figure.value[0] / whole, (printed if target.margin else figure.se[0]) / whole
         if not share:
-            yield f"The sample never saw {row.label}, so it cannot have reached {target_words(target)}.", None
+            yield f"The sample never saw {row.label}, so it cannot have reached {target.words()}.", None
             continue
         if se <= (wanted := stage.wanted_se(target, share)) * (1 + 1e-9):
             continue
@@ -100,7 +99,7 @@ def _shortfalls(review: Review, stage: FirstStage) -> Iterator[tuple[str, alloca
         # Scaled to the variance that was really found, which allows for non-response and auxiliary data.
         goals = replace(goals, spread=goals.spread * divide(np.array([se**2]), goals.variance(drawn)))
         yield (
-            f"The design aimed at {target_words(target)}, and {row.label} is {amount(se / wanted)} times as wide.",
+            f"The design aimed at {target.words()}, and {row.label} is {amount(se / wanted)} times as wide.",
             goals,
         )
 
@@ -111,7 +110,7 @@ def target_missed(review: Review) -> Found | None:
     stage = FirstStage(review.field)
     if review.evaluation is None:
         missed = [
-            f"On the expected shares, the sample misses {target_words(own.target)} "
+            f"On the expected shares, the sample misses {own.target.words()} "
             f"by a factor of {amount(own.se / own.wanted_se)}."
             for own in stage.outlook(review.sizes)
             if own.se > own.wanted_se * (1 + 1e-9)
