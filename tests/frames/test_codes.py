@@ -130,3 +130,10 @@ def test_strata_whose_raster_misses_the_frame_are_named(tmp_path):
     Map(patchy(), METRES * METRES.translation(5000, 0)).save(tmp_path / "other.tif")
     with pytest.raises(InputError, match="lies in a class of 'map'"):
         opened(tmp_path, auxiliary={"map": {"raster": "other.tif"}}).measure()
+
+
+def test_a_stray_value_that_is_met_at_the_sample_is_counted_in_the_whole_map(tmp_path):
+    values = Map(patchy()).save(tmp_path / "map.tif").values
+    field = measured(tmp_path, {"type": "simple-random", "n": 20}, auxiliary=legend({1: "forest", 2: "other"}))
+    with pytest.raises(InputError, match=rf"3 \({(values == 3).sum():,} pixels\)"):
+        field.frame.values(drawn(field)[0].units).classes("map")

@@ -72,7 +72,12 @@ class Band:
     def missing(self, pixels: Pixels) -> Bools | None:
         """Where there is no data; None if there is data everywhere."""
         values, missing = pixels
-        tests = [] if self.nodata is None else [values == self.nodata]
+        if self.nodata is None or (
+            values.dtype.kind != "f" and values.size and not values.min() <= self.nodata <= values.max()
+        ):
+            tests = []
+        else:
+            tests = [values == self.nodata]
         for test in [*tests, ~np.isfinite(values)] if values.dtype.kind == "f" else tests:
             missing = test if missing is None else missing | test
         return missing if missing is not None and missing.any() else None

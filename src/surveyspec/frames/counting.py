@@ -34,11 +34,20 @@ def count_codes(values: NDArray[Any], valid: Bools | None, most: int) -> Counts 
             masks, codes = masks[occurs], codes[occurs]
             if len(codes) > _FEW:
                 return _histogram(values, valid, most)
-    # A span is eight bytes of at most 64: add them in pairs, then let a product add the pairs.
-    ones, low = np.bitwise_count(masks).view(np.uint64), 0x00FF00FF00FF00FF
-    counts = (((ones & low) + (ones >> 8 & low)) * 0x0001000100010001 >> 48).view(np.int64)
+    counts = _ones(masks)
     found = zip(codes.view(values.dtype).tolist(), counts, counts.any(axis=(1, 2)), strict=True)
     return {code: rows for code, rows, occurs in found if occurs}
+
+
+def count_flags(flags: Bools) -> Ints:
+    """In each row and span."""
+    return _ones(_packed(flags))
+
+
+def _ones(words: NDArray[np.uint64]) -> Ints:
+    # A span is eight bytes of at most 64: add them in pairs, then let a product add the pairs.
+    ones, low = np.bitwise_count(words).view(np.uint64), 0x00FF00FF00FF00FF
+    return (((ones & low) + (ones >> 8 & low)) * 0x0001000100010001 >> 48).view(np.int64)
 
 
 def _packed(flags: NDArray[Any]) -> NDArray[np.uint64]:

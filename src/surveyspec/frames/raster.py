@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -44,6 +45,7 @@ class RasterFrame(Frame):
         self._whole_blocks = self.steps[-1].shape != (1, 1)
         self.by_area = uneven and len(self.steps) == 1 and not first.design.spreads and not self._whole_blocks
         self._tiles: Tiles | None = None
+        self._codes: dict[str, set[int]] = {}
         self._held: dict[Any, Any] | None = None
 
     @property
@@ -51,7 +53,7 @@ class RasterFrame(Frame):
         return self.by_area or (self.grid.areas.even is not None and not self._whole_blocks)
 
     def measure(self, tallies: Sequence[Tally]) -> Census:
-        whole, entries = scan.Counted(), 0
+        whole, entries, self._codes = scan.Counted(), 0, {}
         narrow = not self.layout.counts_pixels or not self._holds_codes_alone(tallies)
         for slab in self._scan(scan.count, tallies, self.layout.slabs(narrow=narrow), "Counting the map"):
             whole.add(slab)
@@ -66,6 +68,8 @@ class RasterFrame(Frame):
             name = self.layout.mask.name if self.layout.mask else ""
             raise refuse("No pixel of the frame has data.", "Check its nodata value and the region.", name)
         self._tiles = by_stratum(whole)
+        for name, code in whole.codes:
+            self._codes.setdefault(name, set()).add(code)
         strata = {
             str(name): (int(part["count"].sum(dtype=np.int64)), _rounded(math.fsum(part["area"])))
             for name, part in self._tiles.items()
@@ -86,7 +90,7 @@ class RasterFrame(Frame):
 
     def _scan(self, work: Callable[[Any, Any], Any], shared: Any, tasks: Sequence[Any], title: str) -> Iterator[Any]:
         with closing(Readers()) as readers:
-            yield from self._runner.map(work, (scan.Scan(self.layout, readers), shared), tasks, title)
+            yield from self._runner.map(work, (scan.Scan(self.layout, readers, self._codes), shared), tasks, title)
 
     def _holds_codes_alone(self, tallies: Sequence[Tally]) -> bool:
         """Whether a count needs no numbers, which take eight bytes a pixel."""
@@ -137,10 +141,20 @@ class RasterFrame(Frame):
             raise legends.unlisted_codes(self.definitions[name], counts, "pixel", band.name if band else "")
 
     def hold(self, held: dict[Any, Any] | None = None) -> None:
-        if self.grid.height * self.grid.width > limits.STUDY_PIXELS:
+        if np.prod(self._reach.shape) > limits.STUDY_PIXELS:
             cause = f"A study holds its map in memory, and this one has over {limits.STUDY_PIXELS:,} pixels."
-            raise refuse(cause, "Cut out a typical part of the map, or resample it to larger pixels.")
+            raise refuse(
+                cause, "Give the frame a `region` that is typical of the map, or resample it to larger pixels."
+            )
         self._held = {} if held is None else held
+
+    @cached_property
+    def _reach(self) -> Extent:
+        return self.layout.reach
+
+    def _held_place(self, pixel: Ints) -> Ints:
+        """Only the rectangle around the region is held."""
+        return pixel if self._reach == self.grid.extent else self._reach.place(*np.divmod(pixel, self.grid.width))
 
     def _once(self, key: Any, make: Callable[[], Any]) -> Any:
         assert self._held is not None
@@ -210,15 +224,16 @@ class RasterFrame(Frame):
         return self._read(name, kind, tasks, len(pixel), lambda task, number: slabs[task][number])
 
     def _read_all(self, name: str | None, kind: Kind) -> Any:
-        """By pixel number, with a missing value at the end."""
+        """By `_held_place`; then a slot for what windows read beyond that, and a missing value."""
         slabs, width = self.layout.slabs(narrow=True), self.grid.width
 
         def pixels(task: int, number: int) -> Ints:
             top, left, bottom, right = slabs[task][number]
-            return (np.arange(top, bottom)[:, None] * width + np.arange(left, right)).ravel()
+            place = self._held_place((np.arange(top, bottom)[:, None] * width + np.arange(left, right)).ravel())
+            return np.where(place < 0, -2, place)
 
         tasks = [[(extent, None) for extent in slab] for slab in slabs]
-        return self._read(name, kind, tasks, self.grid.height * width + 1, pixels)
+        return self._read(name, kind, tasks, int(np.prod(self._reach.shape)) + 2, pixels)
 
     def _read(
         self, name: str | None, kind: Kind, tasks: list[Any], size: int, places: Callable[[int, int], Ints]
@@ -228,7 +243,9 @@ class RasterFrame(Frame):
         parts: list[Value] = [np.zeros(0) if kind == "numbers" else Classes.of(np.zeros(0, dtype=np.int64), ())]
         for task, result in enumerate(self._scan(scan.look_up, (name, kind), tasks, "Reading the map at the units")):
             for number, value, strays in result:
-                self._refuse_strays(strays)
+                if +strays:
+                    self.measure([Tally(by=variable) for variable, _ in +strays][:1])  # refuses, with the whole count
+                    self._refuse_strays(strays)
                 place = places(task, number)
                 index[place] = np.arange(done, done := done + len(place))
                 parts.append(value)
@@ -244,7 +261,7 @@ class RasterFrame(Frame):
         """A variable at pixels by number, missing at -1. Without a name, it is 1 in the frame."""
         if self._held is None:
             return self._read_at(name, kind, pixel)
-        return self._once((name, kind), lambda: self._read_all(name, kind))[pixel]
+        return self._once((name, kind), lambda: self._read_all(name, kind))[self._held_place(pixel)]
 
     def value_at(self, definition: Definition, kind: Kind, units: Units) -> Value | None:
         return self.at_pixels(definition.name, kind, units.id) if definition.mapped else None

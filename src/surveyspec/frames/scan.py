@@ -4,7 +4,7 @@ Each takes the layout and one slab's work, and may run on any thread or machine.
 """
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -14,13 +14,14 @@ from numpy.typing import NDArray
 from surveyspec.errors import refuse
 from surveyspec.frames.census import Tally
 from surveyspec.frames.classes import Classes, is_missing
-from surveyspec.frames.counting import SPAN, count_codes
+from surveyspec.frames.counting import SPAN, count_flags
 from surveyspec.frames.definitions import Kind
 from surveyspec.frames.grid import Extent
 from surveyspec.frames.layout import Layout
+from surveyspec.frames.listed import all_units
 from surveyspec.frames.reader import Readers
 from surveyspec.frames.window import Window
-from surveyspec.stats.arrays import Bools, Floats, Ints, sums
+from surveyspec.stats.arrays import Floats, Ints, sums
 from surveyspec.stats.designs.base import Units
 from surveyspec.stats.designs.one_per_stratum import OnePerStratum
 
@@ -41,6 +42,7 @@ class Counted:
     totals: Counter[tuple[Tally, str]] = field(default_factory=Counter)
     gaps: Counter[Tally] = field(default_factory=Counter)
     strays: Counter[tuple[str, int]] = field(default_factory=Counter)
+    codes: set[tuple[str, int]] = field(default_factory=set)
     pixels: int = 0
     region_pixels: int = 0
     mapped_pixels: int = 0
@@ -57,6 +59,7 @@ class Counted:
         self.totals.update(other.totals)
         self.gaps.update(other.gaps)
         self.strays.update(other.strays)
+        self.codes |= other.codes
         self.pixels += other.pixels
         self.region_pixels += other.region_pixels
         self.mapped_pixels += other.mapped_pixels
@@ -69,6 +72,7 @@ class Scan:
 
     layout: Layout
     readers: Readers
+    codes: Mapping[str, set[int]]  # of each variable that has been counted, which saves finding them again
 
     def windows(self, extents: Sequence[Extent], *, dense: bool) -> Iterator[tuple[int, Window]]:
         """Those that touch the region. `dense` ones fill their slab."""
@@ -82,7 +86,7 @@ class Scan:
             if len(wanted) > 1 and (layout.strip or (dense and layout.halo)):
                 reader.hold(layout.padded(Extent.around([extents[number] for number in wanted])))
             for number in wanted:
-                window = Window(layout, reader, extents[number], parts[number], layers)
+                window = Window(layout, reader, extents[number], parts[number], layers, self.codes)
                 yield number, window
                 window.close()
 
@@ -108,6 +112,7 @@ def count(shared: tuple[Scan, Sequence[Tally]], extents: Sequence[Extent]) -> Co
         for tally in tallies:
             _add(found, window, tally)
         found.strays += window.strays
+        found.codes |= window.codes
     return found
 
 
@@ -117,7 +122,7 @@ def _by_class(window: Window, name: str | None) -> tuple[Sequence[str], Ints, Fl
         classes, counts = window.get(name, "classes"), window.counts(name, window.valid)
     else:
         classes = Classes(np.zeros(window.extent.shape, dtype=np.uint8), {0: ""})
-        counts = count_codes(classes.codes, window.valid, 1) or {}
+        counts = {0: count_flags(np.ones(window.extent.shape, dtype=bool) if window.valid is None else window.valid)}
     labels = sorted({classes.names[code] for code in counts})
     spans, even = -(-window.extent.shape[1] // SPAN), window.layout.grid.areas.even
     rows = np.zeros((len(labels), window.extent.shape[0], spans), dtype=np.int64)
@@ -192,51 +197,49 @@ class Wanted(NamedTuple):
     position: Floats  # their ranks; or, by area, hectares from the first
 
 
-def pick(shared: tuple[Scan, bool], wanted: Sequence[tuple[int, dict[Stratum, Wanted]]]) -> list[dict[Stratum, Units]]:
-    """The drawn units of each tile and stratum."""
+def pick(shared: tuple[Scan, bool], wanted: Sequence[tuple[int, dict[Stratum, Wanted]]]) -> Units:
+    """The drawn units, in the order of the tiles and their strata."""
     scan, by_area = shared
-    layout, picked = scan.layout, []
+    layout, found, rows, columns = scan.layout, [], [], []
     for number, window in scan.windows([layout.tile(tile) for tile, _ in wanted], dense=False):
-        found = {}
-        units, code, names = (None, np.zeros(0, dtype=np.int64), None) if layout.counts_pixels else listed(window, 0)
-        for stratum, (among, position) in wanted[number][1].items():
-            if units is None:
-                member = _pixels_of(window, str(stratum))
-            else:
-                member = code == stratum if names is None else Classes.of(code, names).holds(str(stratum))
-            if np.count_nonzero(member) != among:
-                cause = f"The map gave other values near row {window.extent.top:,} when it was read again."
-                fix = "See that no other program is writing to it. If it is a VRT that resamples, save it as a GeoTIFF."
-                raise refuse(cause, fix, layout.mask.name if layout.mask else "")
-            if units is None:
-                found[stratum] = window.pixels_as_units(0, _pixels_at(window, member, position, by_area))
-            else:
-                found[stratum] = units.take(np.flatnonzero(member)[position.astype(np.int64)])
-        picked.append(found)
-    return picked
+        if layout.counts_pixels:
+            for stratum, draw in wanted[number][1].items():
+                row, column = _pixels_at(window, str(stratum), draw, by_area)
+                rows.append(row + window.extent.top)
+                columns.append(column + window.extent.left)
+            continue
+        units, code, names = listed(window, 0)
+        for stratum, draw in wanted[number][1].items():
+            members = np.flatnonzero(code == stratum if names is None else Classes.of(code, names).holds(str(stratum)))
+            _check_count(window, len(members), draw)
+            found.append(units.take(members[draw.position.astype(np.int64)]))
+    return all_units(found) if found else layout.units(0, np.concatenate(rows), np.concatenate(columns))
 
 
-def _pixels_of(window: Window, stratum: str) -> Bools:
+def _check_count(window: Window, count: int, draw: Wanted) -> None:
+    if count != draw.among:
+        cause = f"The map gave other values near row {window.extent.top:,} when it was read again."
+        fix = "See that no other program is writing to it. If it is a VRT that resamples, save it as a GeoTIFF."
+        raise refuse(cause, fix, window.layout.mask.name if window.layout.mask else "")
+
+
+def _pixels_at(window: Window, stratum: str, draw: Wanted, by_area: bool) -> tuple[Ints, Ints]:
     by = window.layout.steps[0].by
     member = window.get(by, "classes").holds(stratum) if by else np.ones(window.extent.shape, dtype=bool)
-    return member if window.inside is None else member & window.inside
-
-
-def _pixels_at(window: Window, member: Bools, position: Floats, by_area: bool) -> Ints:
-    weight = window.area if by_area else np.ones((len(member), 1))
-    if weight.shape[1] == 1:
-        size = np.bitwise_count(np.packbits(member, axis=1)).sum(axis=1) * weight[:, 0]
-    else:
-        size = (member * weight).sum(axis=1)
-    # Only the rows that hold a drawn pixel are listed.
-    start = np.cumsum(size) - size
-    row = np.flatnonzero(size)[np.searchsorted(start[size > 0], position, side="right") - 1]
-    rows, which = np.unique(row, return_inverse=True)
-    down, column = np.nonzero(member[rows])
-    reach = np.append(0.0, np.cumsum(np.broadcast_to(weight, member.shape)[rows[down], column]))
-    first, last = (np.searchsorted(down, which, side=side) for side in ("left", "right"))
-    found = np.searchsorted(reach, reach[first] + (position - start[row]), side="right") - 1
-    return row * member.shape[1] + column[found.clip(first, last - 1)]
+    member = member if window.inside is None else member & window.inside
+    count = count_flags(member)[:, 0]
+    _check_count(window, int(count.sum()), draw)
+    area = window.area if by_area else np.ones((len(member), 1))
+    size = count * area[:, 0] if area.shape[1] == 1 else (member * area).sum(axis=1)
+    occupied = count.nonzero()[0]
+    start = size.cumsum() - size
+    row = occupied[start[occupied].searchsorted(draw.position, side="right") - 1]
+    column = np.empty_like(row)
+    for one in set(row.tolist()):
+        here, members = row == one, member[one].nonzero()[0]
+        reach = (member[one] * area[one])[members[:-1]].cumsum()
+        column[here] = members[reach.searchsorted(draw.position[here] - start[one], side="right")]
+    return row, column
 
 
 def list_units(

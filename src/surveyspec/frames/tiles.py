@@ -57,12 +57,6 @@ class TileIndex(Listing):
         tasks = [
             [(tile, wanted[tile]) for tile in tiles[slab].tolist()] for slab in grouped(self._layout.slab_of(tiles))
         ]
-        results = self._run(scan.pick, by_area, tasks, "Finding the drawn units")
-        found = [
-            (draws[tile, stratum], units)
-            for task, result in zip(tasks, results, strict=True)
-            for (tile, _), picked in zip(task, result, strict=True)
-            for stratum, units in picked.items()
-        ]
-        order = np.argsort(np.concatenate([draw for draw, _ in found]))
-        return all_units([units for _, units in found]).take(order)
+        found = all_units(list(self._run(scan.pick, by_area, tasks, "Finding the drawn units")))
+        places = [draws[tile, stratum] for task in tasks for tile, strata in task for stratum in strata]
+        return found.take(np.argsort(np.concatenate(places)))

@@ -28,9 +28,18 @@ class Window:
     """Variables are worked out with a halo around the extent, for buffers; what is handed out is cut back to it."""
 
     def __init__(
-        self, layout: Layout, reader: Reader, extent: Extent, region: Runs | None, layers: Mapping[str, Runs]
+        self,
+        layout: Layout,
+        reader: Reader,
+        extent: Extent,
+        region: Runs | None,
+        layers: Mapping[str, Runs],
+        counted: Mapping[str, set[int]],
     ) -> None:
-        """`region` is cut to the extent with its halo, and `layers` reach at least as far."""
+        """`region` is cut to the extent with its halo, and `layers` reach at least as far.
+
+        `counted` holds the codes of variables that a count of the whole frame has found in order.
+        """
         self.layout, self.extent, self._reader, self._layers = layout, extent, reader, layers
         self._padded = layout.padded(extent)
         self._core = extent.within(self._padded)
@@ -38,6 +47,8 @@ class Window:
         self._values = Values(layout.definitions, self._padded.shape, self._source)
         self._made: dict[str, Any] = {}
         self.strays: Counter[tuple[str, int]] = Counter()  # pixels whose codes the legends lack
+        self.codes: set[tuple[str, int]] = set()  # that were found for each variable
+        self._counted_codes = counted
 
         whole = region is None or region.pixels == self._padded.shape[0] * self._padded.shape[1]
         self._inside = None if region is None or whole else region.painted(self._padded, True, False)
@@ -185,10 +196,14 @@ class Window:
         return self._coded(definition, *recoding.as_codes(codes, missing, definition, band.name), band.name)
 
     def _coded(self, definition: Definition, codes: NDArray[Any], no_code: float | None, file: str) -> Classes:
+        if (known := self._counted_codes.get(definition.name)) is not None:
+            names = legends.numbered(definition) if definition.labels else {code: str(code) for code in sorted(known)}
+            return Classes(codes, names)
         counts = count_codes(codes[self._core], self.inside, limits.CLASSES * (10 if definition.labels else 1))
         if counts is None:
             raise legends.too_many_classes(definition, file)
         counts = {code: rows for code, rows in counts.items() if code != no_code}
+        self.codes |= {(definition.name, code) for code in counts}
         if definition.labels is None:
             present = sorted({*counts, *(code for code in self._in_halo(codes) if code != no_code)})
             return Classes(codes, {code: str(code) for code in present}, counts)
