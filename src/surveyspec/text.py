@@ -36,10 +36,12 @@ def key(text: str) -> str:
 
 
 def natural_order(labels: Iterable[str]) -> list[str]:
-    """Labels sorted with whole numbers first, by value."""
+    """Labels sorted with whole numbers first, by value; and `P 2` before `P 10`."""
 
     def rank(label: str) -> tuple[int, int, str]:
-        return (0, int(label), label) if re.fullmatch(r"-?[0-9]{1,18}", label) else (1, 0, key(label))
+        if re.fullmatch(r"-?[0-9]{1,18}", label):
+            return 0, int(label), label
+        return 1, 0, re.sub(r"(?<![0-9.,])[0-9]+", lambda digits: digits[0].zfill(18), key(label))
 
     return sorted(labels, key=rank)
 

@@ -156,6 +156,13 @@ def test_sizes_alone_give_an_allocation_and_no_files(project):
     assert (planned.strata.drawn.tolist(), planned.files) == ([180, 20], [])
 
 
+@pytest.mark.parametrize(
+    "design", [{"type": "systematic", "spacing": "900 x 900"}, {"type": "one-per-stratum", "block": "90 x 90"}]
+)
+def test_a_design_too_coarse_for_the_map_is_refused(project, design):
+    assert "a variance needs two" in project.change(stages=[{"unit": "pixel", "design": design}]).refusal("plan")
+
+
 def test_a_draw_needs_a_seed(project):
     assert "without a seed" in project.change(seed=None).refusal("plan")
 
@@ -170,9 +177,22 @@ def test_a_table_frame_keeps_its_own_ids(project):
     assert project.row(measure="proportion").estimate == 0.5
 
 
+def test_a_tables_groups_keep_their_names_and_can_be_taken_whole(project):
+    project.write({"id": np.arange(60), "farm": np.arange(60) // 3 + 101}, "stands.csv")
+    farms = {"name": "farm", "unit": {"group": "farm"}, "design": {"type": "simple-random", "n": 5}}
+    project.change(frame={"table": "stands.csv"}, auxiliary=None, estimates=None, stages=[farms])
+    assert "fraction: 100%" in project.refusal("plan")
+    project.change(
+        stages=[farms, {"unit": "row", "design": {"type": "simple-random", "fraction": "100%"}}]
+    ).survey.plan()
+    sheet = project.read("out/survey/labelling.csv")
+    assert (len(sheet), sheet.farm.tolist()) == (15, (sheet.id // 3 + 101).tolist())
+
+
 def test_a_second_phase_is_planned_from_the_first_ones_answers(project):
     assert "once labels.csv exists" in str(two_phases(project).survey.plan())
     labels = project.label().set_index("id")
+    assert "the second phase has not been planned yet" in project.refusal()
     project.survey.plan()
     visits = measure(project)
     assert visits.stratum.tolist() == labels.reference[visits.id].tolist()

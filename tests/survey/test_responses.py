@@ -117,6 +117,18 @@ def test_flagged_and_unanalysed_plots_are_not_zero_forest(project, labels):
     assert {why: len(ids) for why, ids in summary(project).missing.items()} == {"not analysed": 10, "flagged": 20}
 
 
+def test_a_question_of_the_plot_data_gives_classes(project, labels):
+    export = pd.DataFrame({"plotid": labels.id, "email": "a@example.org", "flagged": "false", "Cover:Cloud": 0})
+    export["Cover:Forest"] = 75 * forest(labels).to_numpy()
+    export["Cover:Open"], export["Cover:Loss"] = 100 - export["Cover:Forest"], 0
+    project.write(export).respond(variables={"reference": {"column": "cover", "classes": list(CLASSES.values())}})
+    assert project.row().estimate == pytest.approx(0.75 * by_hand(project, forest(labels)))
+    export.loc[2, "Cover:Cloud"] = 20
+    assert "add up to 120%, not 100% (line 4)" in project.write(export).refusal()
+    export.loc[2, ["Cover:Forest", "Cover:Open"]] = [40, 40]
+    assert "The answer 'Cloud' is not among the classes of 'reference' (line 4)" in project.write(export).refusal()
+
+
 def test_a_plot_that_one_of_two_interpreters_flagged_has_an_answer_and_no_agreement(project, labels):
     one = labels.rename(columns={"id": "plotid"}).assign(email="a@example.org", flagged=False)
     project.write(pd.concat([one, one.assign(email="b@example.org", flagged=one.plotid <= 3)])).respond(repeated="mean")

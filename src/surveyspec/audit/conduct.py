@@ -89,6 +89,16 @@ class Conduct:
 
     @cached_property
     def intake(self) -> Intake:
+        for phase, (_, place) in self.field.plan.responses.items():
+            if (
+                phase not in self.field.plan.samples
+                and not self.locked(phase)
+                and (lacking := awaited(self.field, phase))
+            ):
+                what = "second phase" if phase == 2 else "sample"
+                cause = f"There is no file '{lacking[0]}', and the {what} has not been planned yet."
+                fix = "Run `surveyspec plan`, and save the answers to its labelling sheet under that name."
+                raise self.field.compiled.document.refuse(place, cause, fix)
         return Intake(self.first, self._second(Offer(self.first)) if self.field.plan.second else None)
 
     @property

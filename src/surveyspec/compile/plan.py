@@ -142,6 +142,8 @@ def _check_unit(plan: SamplingPlan, step: Step, problems: Problems) -> None:
         nested and (plan.frame, kind) == ("raster", "point")
     ):
         fix += " A stage that subsamples the same units needs `phase: 2`." * (len(plan.stages) > 1 and not plan.second)
+        if (plan.frame, kind) == ("table", "group"):
+            fix += " To observe whole groups, add `- {unit: row, design: {type: simple-random, fraction: 100%}}`."
         raise problems.refuse(place, f"This frame has no unit '{kind}' at this stage.", fix)
     if plan.frame == "stated" and step.index > 1:
         raise problems.refuse(place, "Without a map or table of the frame, a sample has two stages at most.", fix)

@@ -6,6 +6,7 @@ from typing import Any
 
 from surveyspec.compile import Compiled, words
 from surveyspec.compile.graph import POST_STRATA_VARIANCES, Node
+from surveyspec.engine.evaluate import Evaluation
 from surveyspec.engine.fieldwork import frame_files
 from surveyspec.engine.results import GraphNode, Method
 from surveyspec.frames.definitions import Definition, Step
@@ -13,6 +14,7 @@ from surveyspec.spec.document import Place
 from surveyspec.spec.sources import each
 from surveyspec.stats.description import Description
 from surveyspec.stats.variances.design import PHASES, STAGES
+from surveyspec.stats.view import NORMALISED
 
 _ROLES = {"frame": "the frame", "auxiliary": "an auxiliary variable", "stages": "the patches"}
 
@@ -103,13 +105,17 @@ class _Graph:
         return self._add("estimate", name, node.model.title or name, words.estimate_words(node), inputs)
 
 
-def methods(compiled: Compiled) -> list[Method]:
+def methods(compiled: Compiled, evaluation: Evaluation | None = None) -> list[Method]:
+    """Only an `evaluation` tells whether the frame is ragged, so that totals are scaled to it."""
     users: dict[tuple[Any, Description], list[str]] = defaultdict(list)
     for step in compiled.plan.steps:
         users["design", step.design.description] = []
     for node in compiled.graph.nodes.values():
         for used in _used(compiled, node):
             users[used].append(node.name)
+        scalable = node.variables and node.method.type in ("horvitz-thompson", "difference")
+        if evaluation and scalable and evaluation.setting(node).view.size is not None:
+            users["estimator", NORMALISED].append(node.name)
     order = ("design", "estimator", "variance", "interval", "propagation")
     return [
         Method(kind=kind, name=method.name, sentence=method.sentence, formula=method.formula, estimates=names)

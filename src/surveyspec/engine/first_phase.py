@@ -25,9 +25,10 @@ from surveyspec.stats.arrays import Bools, Ints, sums
 from surveyspec.stats.sample import Sample
 
 
-def as_points_of_plots(parent: Ints) -> bool:
-    """Whether Collect Earth Online gets a later stage's units as points of the plots above them."""
-    return bool(np.bincount(parent).max() <= collect_earth.PLOT_POINTS)
+def as_points_of_plots(field: Field, parent: Ints) -> bool:
+    """Whether Collect Earth Online gets a later stage's pixels as points of the plots above them."""
+    drawn_here = field.plan.frame == "raster" and len(field.plan.stages) > 1 and 1 not in field.plan.samples
+    return drawn_here and bool(np.bincount(parent).max() <= collect_earth.PLOT_POINTS)
 
 
 @dataclass(frozen=True)
@@ -91,7 +92,7 @@ class FirstPhase:
 
     def roster(self, asked: Bools) -> Roster:
         table, declared = self.table, 1 in self.field.plan.samples
-        nested = not declared and len(self.selections) > 1 and as_points_of_plots(self.selections[-1].parent)
+        nested = as_points_of_plots(self.field, self.selections[-1].parent)
         column = samples.id_column(self.field, 1, table.table)
         identity = Identity(table.ids, table.keys)
         return Roster(identity, asked[: len(table.ids)], table.table if declared else None, column, nested=nested)

@@ -50,8 +50,8 @@ class Handouts:
         if responses and self.phase not in responses:
             return {}  # nothing is asked of this phase
         files = {}
-        parent = list(roll.parents.values())[-1] if roll.parents else None
-        nested = parent is not None and 1 not in self.field.plan.samples and as_points_of_plots(parent)
+        parent = np.unique(list(roll.parents.values())[-1], return_inverse=True)[1] if roll.parents else None
+        nested = parent is not None and as_points_of_plots(self.field, parent)
         definitions = self.field.compiled.definitions.values()
         questions = [known.column for known in definitions if (known.answered, known.source) == (self.phase, "column")]
         for turn, number in enumerate(numbers):

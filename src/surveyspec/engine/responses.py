@@ -146,6 +146,13 @@ class Responses:
         return refuse(cause, fix, table.name)
 
     def _values(self, table: Table, definition: Definition, kind: Kind | None = None) -> Value:
+        as_classes = (kind or definition.kind) != "numbers" and not definition.model.breaks
+        if (
+            as_classes
+            and definition.model.blank is None
+            and (shares := collect_earth.answer_shares(table, definition.column))
+        ):
+            return legends.from_shares(shares, definition, table)
         if kind is None and definition.kind is None:
             codes = table.labels(definition.column).codes
             return np.where(codes < 0, np.nan, codes)  # enough to tell answers apart, whatever they are

@@ -15,6 +15,7 @@ from surveyspec.files.tables import Table
 from surveyspec.frames import projections
 from surveyspec.frames.classes import Classes
 from surveyspec.frames.frame import Points
+from surveyspec.frames.table import TableFrame
 from surveyspec.stats import streams
 from surveyspec.stats.arrays import Bools, Floats, Ints, Keys
 from surveyspec.stats.designs.base import Selection
@@ -36,7 +37,7 @@ class Roll:
     weight: Floats
     points: Points | None
     round: Ints  # from 0
-    parents: dict[str, Ints]  # by stage, each unit's ancestor there, numbered from 1 as they first appear
+    parents: dict[str, np.ndarray]  # by stage, each unit's ancestor: its name in a table, or else a number from 1
 
     @staticmethod
     def of(
@@ -49,6 +50,9 @@ class Roll:
             _, seen, index = np.unique(unit[rows], return_index=True, return_inverse=True)
             name = f"{step.name}_number" if step.name.lower() in _COLUMNS else step.name
             parents[name] = np.argsort(np.argsort(seen))[index] + 1
+            if isinstance(field.frame, TableFrame):
+                groups = field.frame.table.labels(str(step.unit.group))
+                parents[name] = np.array(groups.texts, dtype=object)[groups.codes[selections[-1].units.id[rows]]]
         return Roll(ids, Classes.of(code, first.labels), sample.weight[rows], at, 0 * rows, parents)
 
     def __len__(self) -> int:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from surveyspec import text
 from surveyspec.engine.draw import draw_second, draw_stages, weigh
 from surveyspec.engine.fieldwork import Field
 from surveyspec.engine.roll import REAL, Roll, shuffle_keys
@@ -113,6 +114,9 @@ def draw_first(field: Field, rounds: Sequence[Sizes], first_id: int = 1) -> Draw
         turn = np.maximum(turn, _round(field, step, design, selection, [sizes[step.index] for sizes in rounds])[unit])
     rows = np.lexsort((*reversed(order), turn))
     rows = rows[sample.area[rows] > 0]
+    if len(rows) < 2 and not (len(rows) and sample.is_census):
+        cause = f"The design selects {text.counted(len(rows), 'unit')} of the frame, and a variance needs two."
+        raise field.compiled.document.refuse((*steps[0].place, "design"), cause, "Draw more, or closer together.")
     units = selections[-1].units.take(rows)
     if isinstance(frame, TableFrame):
         ids = [frame.identity.ids[n] for n in units.id.tolist()]

@@ -13,6 +13,7 @@ from surveyspec.files.cells import Table
 PROJECT_PLOTS = 5_000
 PROJECT_POINTS = 50_000
 PLOT_POINTS = 200
+_ROUNDING = 2  # percentage points by which a plot's answers may miss 100
 
 # A spreadsheet saves true and false in its own language.
 _TRUE = {"true", "t", "1", "yes", "verdadero", "vrai", "verdadeiro", "wahr", "vero", "waar", "истина"}
@@ -50,6 +51,24 @@ def recognise(table: Table) -> Export | None:
     point = table.find("sampleid", "sample_id")
     lon, lat = table.find("lon", "center_lon"), table.find("lat", "center_lat")
     return Export(plot, point, interpreter, flagged, unanalysed, lon, lat)
+
+
+def answer_shares(table: Table, question: str) -> dict[str, NDArray[np.float64]]:
+    """From plot data, each answer's share of each plot: NaN for a plot without any. Empty if it has no such question."""
+    lead = text.key(question) + ":"
+    columns = [] if table.find(question) else [name for name in table.columns if text.key(name).startswith(lead)]
+    if not columns:
+        return {}
+    per_cent = np.nan_to_num([table.numbers(name, percent=True) for name in columns])
+    whole = per_cent.sum(axis=0)
+    if (partly := (per_cent < 0).any(axis=0) | ((whole != 0) & (np.abs(whole - 100) > _ROUNDING))).any():
+        cause = f"The answers to '{question}' add up to {whole[partly][0]:g}%, not 100% ({table.at(partly)})."
+        fix = (
+            f'If only some points were asked, read each answer as a number: {{column: "{columns[0]}", unit: "%"}}.'
+        )
+        raise refuse(cause, fix, table.name)
+    shares = per_cent / np.where(whole == 0, np.nan, whole)
+    return {name.split(":", lead.count(":"))[-1].strip(): share for name, share in zip(columns, shares, strict=True)}
 
 
 def uploads(

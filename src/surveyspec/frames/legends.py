@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from surveyspec import limits, text
 from surveyspec.errors import InputError, refuse
 from surveyspec.files.tables import Table
-from surveyspec.frames.classes import Classes, ordered
+from surveyspec.frames.classes import Classes, Shares, ordered
 from surveyspec.frames.definitions import Definition, Kind
 from surveyspec.spec.quantities import plain_unit
 from surveyspec.stats.arrays import Floats
@@ -65,6 +65,21 @@ def read_classes(table: Table, definition: Definition, column: str) -> Classes:
         raise refuse(cause, f"Mend the cells, or add the values to `classes`. {hint}", table.name)
     named = Classes.of(codes, [known[text.key(word)] for word in texts])
     return Classes.of(named.index(definition.labels), definition.labels)
+
+
+def from_shares(shares: Mapping[str, Floats], definition: Definition, table: Table) -> Shares:
+    """Answers that each have a column, as a variable's classes. One that nobody gave need not be listed."""
+    labels = definition.labels or ordered(list(shares))
+    known = {text.key(label): label for label in labels} | spellings(definition)
+    nothing = 0 * next(iter(shares.values()))
+    found = dict.fromkeys(labels, nothing)
+    for answer, share in shares.items():
+        if text.key(answer) in known:
+            found[known[text.key(answer)]] = found[known[text.key(answer)]] + share
+        elif (share > 0).any():
+            cause = f"The answer '{answer}' is not among the classes of '{definition.name}' ({table.at(share > 0)})."
+            raise refuse(cause, f"Add it to `classes`. {text.suggestion(answer, labels)}", table.name)
+    return Shares(found)
 
 
 def as_codes(values: NDArray[Any], definition: Definition, file: str) -> NDArray[Any]:

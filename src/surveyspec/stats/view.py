@@ -6,8 +6,17 @@ from functools import cached_property
 import numpy as np
 
 from surveyspec.stats.arrays import Floats, Ints, divide, sums
+from surveyspec.stats.description import Description
 from surveyspec.stats.influence import Estimate
 from surveyspec.stats.sample import Sample
+
+NORMALISED = Description(
+    "Scaling to the frame",
+    "In this design the weights add up to the frame only on average. Each weighted sum is therefore scaled by the "
+    "frame's known size A over the sum of the weights, so that classes add up to the frame. "
+    "The variance allows for it.",
+    r"\hat{Y} = A\, \frac{\sum_i w_i\, y_i}{\sum_i w_i}",
+)
 
 
 @dataclass(frozen=True)

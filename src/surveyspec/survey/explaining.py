@@ -148,7 +148,7 @@ def _figures(evaluation: Evaluation, analysis: Analysis, name: str, estimate: st
 
 
 def _sums(derivation: Derivation) -> Iterator[str]:
-    yield f"Sums of {derivation.variable}" + f", over {derivation.base}" * bool(derivation.base) + ":"
+    yield f"The variable is {derivation.variable}" + f"; the divisor is {derivation.base}" * bool(derivation.base) + "."
     staged = len({term.step for term in derivation.terms}) > 1
     lines = [
         [

@@ -64,7 +64,7 @@ def run(source: Source, out: Path | None) -> Run:
         stages=stages.carried_out(intake),
         responses=[returns.summary for returns in intake.returns if returns.summary],
         graph=describe.graph_nodes(source.compiled),
-        methods=describe.methods(source.compiled),
+        methods=describe.methods(source.compiled, review.evaluation),
         analysis=review.analysis,
         findings=checks.findings(review),
         provenance=provenance(source.path, inputs, lock),

@@ -66,6 +66,12 @@ def _minor(row: Row) -> bool:
     return bool(row.domain) or row.measure in ("users_accuracy", "producers_accuracy")
 
 
+def _unsound(review: Review, rows: list[Row], evidence: str) -> Found:
+    score = any(score_applies(review.field.plan, review.compiled.graph.nodes[row.name]) for row in rows)
+    remedy = "Sample more units there." + " For a class's area, `interval: score` gives limits that hold." * score
+    return Found("note" if all(map(_minor, rows)) else "warning", evidence, remedy)
+
+
 def zero_variance(review: Review) -> Found | None:
     if review.intake is None or review.intake.observations.sample.is_census:
         return None
@@ -83,8 +89,7 @@ def zero_variance(review: Review) -> Found | None:
         return None
     evidence = f"The standard error of {text.listed(row.label for row in sorted(rows, key=_minor))} is zero. "
     evidence += "That means that the sample showed no variation, not that the figure is exact."
-    remedy = "Sample more units there. For a class's area, `interval: score` gives limits that hold."
-    return Found("note" if all(map(_minor, rows)) else "warning", evidence, remedy)
+    return _unsound(review, rows, evidence)
 
 
 def impossible_interval(review: Review) -> Found | None:
@@ -98,8 +103,7 @@ def impossible_interval(review: Review) -> Found | None:
         return None
     names = text.listed(row.label for row in sorted(rows, key=_minor))
     evidence = f"The interval of {names} reaches below 0 or above 100%. The normal approximation is poor there."
-    remedy = "Sample more units there. For a class's area, use `interval: score`."
-    return Found("note" if all(map(_minor, rows)) else "warning", evidence, remedy)
+    return _unsound(review, rows, evidence)
 
 
 def undefined_estimate(review: Review) -> Found | None:
