@@ -2,7 +2,20 @@
 
 import numpy as np
 import pytest
-from study.made_up import BIOMASS, SEGMENT, TRUTH, TRUTHS, loaded, one, save_raster, simulator, source, stage, studied
+from study.made_up import (
+    BIOMASS,
+    SEGMENT,
+    TRUTH,
+    TRUTHS,
+    loaded,
+    one,
+    results,
+    save_raster,
+    simulator,
+    source,
+    stage,
+    studied,
+)
 
 from surveyspec.errors import InputError
 from surveyspec.survey.simulating import check_study
@@ -101,6 +114,13 @@ def test_a_fault_of_all_scenarios_is_told_once(folder):
     with pytest.raises(InputError, match=r"truth\.tif") as refusal:
         check_study(source(folder, {"scenarios": SIZES}))
     assert [problem.cause.startswith("In scenario") for problem in refusal.value.problems] == [False]
+
+
+def test_scenarios_that_differ_in_allocation_are_described_differently(folder):
+    stages = [stage(type="stratified", by="map", allocation={"forest": 9, "open": 8, "loss": 7})]
+    patch = {"stages": {"pixel": {"design": {"allocation": {"loss": 70}}}}}
+    found = results(source(folder, {"replicates": 2, "scenarios": {"more": patch}}, stages=stages))
+    assert "9 from 'forest', 8 from 'open' and 70 from 'loss'" in found.scenarios[0].design[0]
 
 
 def test_check_names_the_scenarios(folder):

@@ -123,12 +123,12 @@ def of_costs(scenarios: Sequence[ScenarioSummary], cheapest: str | None) -> Char
         return None
     with canvas(2.7, 5.6) as figure:
         axes = figure.add_subplot()
-        for covers, label, style in (
-            (True, "Intervals cover", {"color": GREEN, "marker": "o"}),
-            (False, "Intervals cover too seldom", {"color": OCHRE, "marker": "X"}),
+        for covers, label, colour, marker in (
+            (True, "Intervals cover", GREEN, "o"),
+            (False, "Intervals cover too seldom", OCHRE, "X"),
         ):
             if own := [point[1:3] for point in points if point[3] == covers]:
-                axes.plot(*zip(*own, strict=True), linestyle="none", markersize=4.5, label=label, **style)
+                axes.plot(*zip(*own, strict=True), marker, color=colour, markersize=4.5, label=label)
         axes.axhline(1, color=INK, linewidth=0.6, linestyle=(0, (3, 2)), label="The target's margin")
         axes.margins(x=0.15, y=0.12)
         axes.set(xlabel="Cost", ylabel="Margin over the target's", ylim=(0, None))

@@ -112,7 +112,7 @@ class Landscape(Model):
     """The generator's name."""
     pixels: Shape = (300, 300)
     """The map's size, as columns by rows."""
-    pixel: CellSize = Field("30 m", validate_default=True)  # type: ignore[assignment]
+    pixel: CellSize = Field("30 m", validate_default=True)
     """A pixel's side or area."""
     forest: Annotated[Share, Field(ge=0.001, le=0.999)] = 0.4
     """The share that is forest, before misclassification."""
@@ -145,7 +145,7 @@ class Plantations(Model):
     """How they are placed: anywhere, in ten clusters, or ever denser towards the north-east."""
     count: Annotated[Count, Field(le=limits.PLANTATIONS)] = 20_000
     """Their number. They average about 6 ha, and 150 m3/ha."""
-    square: CellSize = Field("300 km", validate_default=True)  # type: ignore[assignment]
+    square: CellSize = Field("300 km", validate_default=True)
     """The square's side or area."""
     correlation: Annotated[Share, Field(gt=0)] = 0.6
     """The correlation of their vegetation index with their volume per hectare."""

@@ -44,7 +44,8 @@ class Hits:
         self.cells = row, column
         self._box = np.ascontiguousarray(shapely.bounds(shapes)[self._patch].T)
         # Only a point between a circle in the patch and one around it needs a test against its outline.
-        centre, outline = shapely.point_on_surface(shapes), shapely.boundary(shapes)
+        centre, outline = shapely.centroid(shapes), shapely.boundary(shapes)
+        centre = np.where(shapely.contains(shapes, centre), centre, shapely.point_on_surface(shapes))
         radii = shapely.distance(centre, outline), shapely.hausdorff_distance(centre, outline)
         self._circles = np.vstack([shapely.get_coordinates(centre).T, *radii])
 

@@ -74,7 +74,8 @@ def _answered(spec: Spec, study: Study, document: Document) -> tuple[Spec, Docum
     last, lines = spec.stages[-1].title, dict(document.lines)
     by_stage = isinstance(spec.response, dict) or (spec.response is None and spec.stages[-1].phase == 2)
     written = spec.response if isinstance(spec.response, dict) else {last: spec.response or Response()}
-    variables = {last: {}} | {stage: dict(response.variables) for stage, response in written.items()}
+    variables: dict[str, dict[str, Variable]] = {last: {}}
+    variables |= {stage: dict(response.variables) for stage, response in written.items()}
     auxiliary = dict(spec.auxiliary)
     for name, truth in study.truth.items():
         place: Place = ("study", "truth", name)

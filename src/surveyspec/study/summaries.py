@@ -8,7 +8,7 @@ import numpy as np
 
 from surveyspec import text
 from surveyspec.compile import words
-from surveyspec.frames.definitions import Definition
+from surveyspec.frames.definitions import Definition, Step
 from surveyspec.stats.exact import Exact
 from surveyspec.study.generated import Generated
 from surveyspec.study.results import ScenarioSummary, StudyRow
@@ -36,7 +36,7 @@ def summary(
         seed=setup.seed,
         replicates=study.replicates,
         frame=words.frame_words(compiled.spec.frame, plan),
-        design=[words.stage_words(step, plan) for step in plan.steps],
+        design=[words.stage_words(step, plan) + _size_words(step, units[step.name]) for step in plan.steps],
         estimates={
             node.name: words.estimate_words(replace(node, model=node.model.model_copy(update=_FIRST_ORDER)))
             for node in compiled.graph.nodes.values()
@@ -49,6 +49,14 @@ def summary(
         cost=sum(study.costs[stage] * count for stage, count in units.items()) if study.costs else None,
         baseline=baseline,
     )
+
+
+def _size_words(step: Step, units: float) -> str:
+    """Where the stage's own sentence would be the same for different sizes."""
+    allocation = getattr(step.stage.design, "allocation", None)
+    if isinstance(allocation, dict):
+        return f" It takes {text.listed((f'{n:,} from {label!r}' for label, n in allocation.items()), 12)}."
+    return f" That takes {units:,.0f} units." if getattr(step.stage.design, "targets", None) else ""
 
 
 def _truth_words(setup: Setup, variable: Definition) -> str:
