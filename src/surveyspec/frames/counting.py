@@ -35,7 +35,7 @@ def count_codes(values: NDArray[Any], valid: Bools | None, most: int) -> Counts 
             if len(codes) > _FEW:
                 return _histogram(values, valid, most)
     counts = _ones(masks)
-    found = zip(codes.view(values.dtype).tolist(), counts, counts.any(axis=(1, 2)), strict=True)
+    found = zip(codes.view(values.dtype).tolist(), counts, map(np.any, counts), strict=True)
     return {code: rows for code, rows, occurs in found if occurs}
 
 

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from surveyspec.errors import refuse
+from surveyspec.frames import recoding
 from surveyspec.frames.census import Tally
 from surveyspec.frames.classes import Classes, is_missing
 from surveyspec.frames.counting import SPAN, count_flags
@@ -133,10 +134,15 @@ def _by_class(window: Window, name: str | None) -> tuple[Sequence[str], Ints, Fl
         return labels, pixels, pixels * even
     if window.area.shape[1] == 1:
         return labels, pixels, (np.ascontiguousarray(rows.transpose(0, 2, 1)) * window.area[:, 0]).sum(axis=2)
-    index, weight = classes.index(labels) + 1, window.weights()
-    parts = [np.s_[:, left : left + SPAN] for left in range(0, spans * SPAN, SPAN)]
-    hectares = [sums(index[part].ravel(), weight[part].ravel(), len(labels) + 1)[1:] for part in parts]
-    return labels, pixels, np.stack(hectares, axis=1)
+    classes, weight = classes if classes.codes.dtype == np.uint8 else recoding.compact(classes), window.weights()
+    hectares, size = np.zeros(pixels.shape), int(classes.codes.max()) + 1
+    for span in range(spans):
+        part = np.s_[:, span * SPAN : (span + 1) * SPAN]
+        by_code = sums(classes.codes[part].ravel(), weight[part].ravel(), size)
+        for code in by_code.nonzero()[0].tolist():
+            if code in classes.names:
+                hectares[labels.index(classes.names[code]), span] += by_code[code]
+    return labels, pixels, hectares
 
 
 def _strata(window: Window) -> tuple[Sequence[Stratum], Ints, Floats]:
