@@ -18,7 +18,7 @@ from surveyspec.frames.maps import Maps
 from surveyspec.frames.outlines import Outlines
 from surveyspec.frames.polygons import Polygons
 from surveyspec.frames.recoding import Cuts
-from surveyspec.stats.arrays import Floats, Ints
+from surveyspec.stats.arrays import Floats, Ints, grouped
 from surveyspec.stats.designs.base import Units
 
 TILE = SPAN  # Units are numbered tile by tile, so stored samples depend on this.
@@ -101,6 +101,14 @@ class Layout:
     def slab_of(self, tile: Ints) -> Ints:
         (row, column), (down, across) = np.divmod(tile, self.tiles_across), self.slab_shape
         return row // down * self.tiles_across + column // across
+
+    def by_slab(self, row: Ints, column: Ints) -> list[list[Ints]]:
+        """Pixels on the grid, grouped by tile and then by slab."""
+        on = np.flatnonzero(row >= 0)
+        tile = self.tile_of(row[on], column[on])
+        tiles = grouped(tile)
+        slab = self.slab_of(np.array([tile[group[0]] for group in tiles], dtype=np.int64))
+        return [[on[tiles[n]] for n in members] for members in grouped(slab)]
 
     @property
     def reach(self) -> Extent:

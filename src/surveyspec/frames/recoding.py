@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -100,8 +101,10 @@ def _from_zero(codes: NDArray[Any], lowest: int, dtype: np.dtype[Any]) -> NDArra
 
 
 def with_class(source: Classes, where: Bools, name: str) -> Classes:
-    spare = next(code for code in range(len(source.names) + 1) if code not in source.names)
-    if spare > 127 or (source.codes == spare).any():
+    # The first free code may be the nodata value.
+    free = (code for code in range(128) if code not in source.names)
+    spare = next((code for code in islice(free, 2) if not (source.codes == code).any()), None)
+    if spare is None:
         source, spare = compact(source), len(source.labels) + 1
     codes = source.codes.dtype.type(spare) - source.codes
     codes *= where.view(np.uint8) if codes.dtype == np.uint8 else where

@@ -8,7 +8,6 @@ from surveyspec.frames import scan
 from surveyspec.frames.classes import Classes, joined
 from surveyspec.frames.frame import Sketch
 from surveyspec.frames.grid import Extent
-from surveyspec.frames.layout import Layout
 from surveyspec.stats.arrays import Floats, Ints
 from surveyspec.stats.designs.base import Units
 from surveyspec.stats.designs.one_per_stratum import OnePerStratum
@@ -26,7 +25,8 @@ def rings(shape: Any) -> list[Floats]:
     return [shapely.get_coordinates(ring) for ring in shapely.get_rings(shapely.get_parts(simple))[:MOST_SHAPES]]
 
 
-def of_raster(layout: Layout, run: scan.Run, selected: Units | None) -> Sketch:
+def of_raster(scanner: scan.Scanner, selected: Units | None) -> Sketch:
+    layout = scanner.layout
     grid, step = layout.grid, layout.steps[0]
 
     def placed(points: Any) -> Floats:
@@ -48,7 +48,7 @@ def of_raster(layout: Layout, run: scan.Run, selected: Units | None) -> Sketch:
         units = [ring(Extent(0, 0, *step.shape).shifted(*corner)) for corner in corners]
     return Sketch(
         grid.crs,
-        _image(layout, run, reach),
+        _image(scanner),
         ring(reach)[[0, 1, 3]],
         [ring(reach)] if layout.region is None else [placed(points) for points in rings(layout.region.shape)],
         blocks if len(blocks) <= 200 else [],
@@ -56,8 +56,9 @@ def of_raster(layout: Layout, run: scan.Run, selected: Units | None) -> Sketch:
     )
 
 
-def _image(layout: Layout, run: scan.Run, reach: Extent) -> Classes | None:
+def _image(scanner: scan.Scanner) -> Classes | None:
     """The strata, or else the first mapped classes, or else the frame itself, at every so many pixels."""
+    layout, reach = scanner.layout, scanner.layout.reach
     if reach.shape[0] * reach.shape[1] > _MOST_PIXELS:
         return None
     classed = [
@@ -66,7 +67,7 @@ def _image(layout: Layout, run: scan.Run, reach: Extent) -> Classes | None:
     name = layout.steps[0].by or next(iter(classed), None)
     stride = -(-max(reach.shape) // _IMAGE_SIDE)
     shape = tuple(-(-side // stride) for side in reach.shape)
-    slabs = run(_thinned, (name, stride), layout.slabs(narrow=True), "Sketching the map")
+    slabs = scanner.run(_thinned, (name, stride), layout.slabs(narrow=True), "Sketching the map")
     places, parts = zip(*(part for slab in slabs for part in slab), strict=True)
     whole = joined(parts, layout.definitions[name].labels if name else None)
     image = np.full(shape, -1)
