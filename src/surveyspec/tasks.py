@@ -1,6 +1,8 @@
 """Runs independent tasks, on local threads or on a Dask cluster, and reports progress."""
 
+import logging
 import os
+import sys
 import warnings
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
@@ -20,6 +22,7 @@ Result = TypeVar("Result")
 Progress = Callable[[str, int, int], None]  # what is being done, tasks done, tasks in all
 
 _MOST_THREADS = 8
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # from malloc.h
 _CONNECT_SECONDS = 10
 _WORKER_SECONDS = 60  # to wait when the cluster has none
 
@@ -64,6 +67,7 @@ class Runner:
         try:
             import dask
             from distributed import Client, KilledWorker
+            from distributed.utils import silence_logging_cmgr
         except ImportError:
             raise refuse(
                 "A scheduler was named, but Dask is not installed.",
@@ -76,7 +80,8 @@ class Runner:
                 f"No Dask scheduler answers at {self.scheduler} ({error}).",
                 "Start one with `dask scheduler`, and give the address that it prints.",
             ) from None
-        with client, warnings.catch_warnings():
+        # When its scheduler goes away, the client logs a traceback beside the error that it raises.
+        with silence_logging_cmgr(logging.CRITICAL), client, warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")
             try:
                 # As a task, not scattered: the scheduler can then hand it out again when a worker dies.
@@ -127,13 +132,16 @@ def _version() -> str:
 
 @cache
 def _keep_freed_memory() -> None:
-    """glibc hands a task's arrays back to the system, and faulting them in again takes a third of the time.
+    """glibc hands a task's arrays back to the system, and faulting them in again can take most of the time.
 
-    Once it has seen a block this large freed, it keeps twice as much.
+    These are the limits that it would grow to by itself, were they not pinned low in a Dask worker.
     """
-    import numpy as np
+    if sys.platform == "linux":
+        import ctypes
 
-    np.empty(30_000_000, dtype=np.uint8)
+        if set_option := getattr(ctypes.CDLL(None), "mallopt", None):
+            set_option(_M_MMAP_THRESHOLD, 2**25)
+            set_option(_M_TRIM_THRESHOLD, 2**26)
 
 
 def _cores() -> int:
