@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import rasterio
 from study.made_up import (
     BIOMASS,
     SEGMENT,
@@ -181,6 +182,19 @@ def test_a_spec_without_a_study_is_refused(folder):
     path.write_text(path.read_text().partition("study:")[0])
     with pytest.raises(InputError, match="no `study` section"):
         check_study(loaded(path))
+
+
+def test_a_raster_s_own_scale_must_be_confirmed_or_overridden(folder):
+    with rasterio.open(folder / "biomass.tif", "r+") as raster:
+        raster.scales = (0.1,)
+
+    def truth(**keys):
+        study = {"replicates": 2, "truth": {"biomass": TRUTHS["biomass"] | keys}}
+        return one(studied(folder, study, estimates={"it": {"total": "biomass"}})).truth
+
+    with pytest.raises(InputError, match="scale"):
+        truth()
+    assert (truth(scale=1), truth(scale=0.1)) == pytest.approx((BIOMASS.sum(), BIOMASS.sum() / 10))
 
 
 def test_a_gap_in_the_truth_may_be_given_a_value(folder):

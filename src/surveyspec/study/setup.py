@@ -120,7 +120,9 @@ def _read_from(compiled: Compiled, study: Study, definition: Definition) -> Defi
     if truth.source == "raster" and not all(re.fullmatch(r"-?[0-9]{1,18}", text.key(code)) for code in codes):
         fix = "Give it a legend from codes to names, like `classes: {1: forest, 2: non-forest}`."
         raise refuse(place, f"The raster's codes for the classes of '{name}' are not known.", fix)
-    keys = _given(truth, *(Truth.model_fields.keys() - {"outside"})) | _given(definition.model, *_MEANING)
+    # A default that is written out counts: `band: 1` or `scale: 1` settles a doubt about the file.
+    keys = {key: getattr(truth, key) for key in truth.model_fields_set - {"outside"}}
+    keys |= _given(definition.model, *_MEANING)
     return replace(definition, source=truth.source, model=Auxiliary.model_construct(**keys), place=place)
 
 
