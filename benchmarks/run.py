@@ -75,9 +75,11 @@ def scale(bench: Bench) -> None:
     works = {
         f"plan, {HUGE**2:.3g} pixels in {words}": partial(bench.ours, "plan", name) for name, words in names.items()
     }
-    for words, usage in zip(names.values(), bench.compare(works, repeats=1), strict=True):
+    single, *mosaics = usages = bench.compare(works, repeats=1)
+    for words, usage in zip(names.values(), usages, strict=True):
         bench.judge(f"{words}, time over the large map's", usage.seconds / plain.seconds, most=11)
-        bench.judge(f"{words}, memory over the large map's", usage.megabytes / plain.megabytes, most=1.1)
+    bench.judge("one file, memory over the large map's", single.megabytes / plain.megabytes, most=1.1)
+    bench.judge("megabytes for a mosaic", max(usage.megabytes for usage in mosaics), most=400)
 
 
 def simulate(bench: Bench) -> None:
@@ -88,7 +90,7 @@ def simulate(bench: Bench) -> None:
         ours = (many.seconds - few.seconds) / (REPLICATES[1] - REPLICATES[0])
         peer = (peer_many.seconds - peer_few.seconds) / (PEER_REPLICATES[1] - PEER_REPLICATES[0])
         print(f"  an added replicate takes {ours * 1e6:,.1f} µs, and {peer * 1e6:,.0f} µs in R")
-        bench.judge(f"{design}, times as fast as survey", peer / ours, least=10)
+        bench.judge(f"{design}, times as fast as survey", peer / ours if ours > 0 else 0, least=10)
 
 
 def estimate(bench: Bench) -> None:
