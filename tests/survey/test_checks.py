@@ -114,6 +114,10 @@ FIRES = {
     "sample-differs": (lambda p: edited(p, lambda t: t[1:]), "lists 59 units"),
     "not-locked": (lambda p: without_lock(p, ["id", "reference"]), "nothing shows that they belong to this sample"),
     "non-response": (lambda p: dropping(p, 20), "Whatever they hold"),
+    "unmatched-classes": (
+        lambda p: relabel(p, lambda own: own.stratum.replace("open", "grass")).respond(variables={"reference": {}}),
+        "'map' has 'open', but 'reference' has only",
+    ),
     "mixed-units": (two_shares, "In 'cover', two variables"),
     "dominant-units": (lambda p: rare(p, 2), "2 units carry"),
     "target-missed": (lambda p: p.design(targets=[LOSS_TARGET], minimum=20).labelled(), "a margin of 8% on 'loss'"),
@@ -163,6 +167,21 @@ def test_every_check_is_quiet_on_a_sound_survey(project):
 @pytest.mark.parametrize("check", QUIET)
 def test_a_check_is_quiet_at_a_near_miss(project, check):
     assert check not in QUIET[check](project).findings()
+
+
+def test_a_stratified_sample_that_is_declared_simple_random_is_noticed(project):
+    project.design(allocation={"forest": 40, "open": 40, "loss": 200}).declared()
+    found = project.change(stages=[{"unit": "pixel", "design": "simple-random"}]).findings()
+    assert "the share of 'loss' in 'map'" in found["auxiliary-mismatch"].evidence
+
+
+def test_a_rare_class_is_told_where_there_is_no_score_interval(project):
+    project.change(stages=[{"unit": "pixel", "design": {"type": "one-per-stratum", "block": "4 x 4"}}])
+    rare(project, 0).change(estimator={"type": "difference", "proxy": {"reference": "map"}})
+    sample = project.read()
+    codes = project.survey._source.conduct().intake.observations.values.classes("map")
+    project.write(sample[["id"]].assign(reference=np.array(codes.labels)[codes.index()]))
+    assert "One more unit of cover area (loss) could add 1.44 ha" in project.findings()["rare-class"].evidence
 
 
 def test_a_formula_is_told_that_it_does_not_inherit_a_score_interval(project):

@@ -65,6 +65,24 @@ def test_labels_missing_from_the_legend_are_named(project, labels):
     assert "line 5" in message
 
 
+def test_codes_for_no_answer_are_non_response_once_declared(project, labels):
+    lost = labels.id <= 6
+    cells = {"reference": labels.reference.where(~lost, "Cloud"), "trees": np.where(lost, -9999, forest(labels))}
+    variables = project.spec["response"]["variables"] | {"trees": {"unit": "t/ha"}}
+    project.write(labels.assign(**cells)).change(
+        estimates={"cover": {"area": "reference"}, "trees": {"total": "trees"}}
+    )
+    assert "or to `missing`" in project.respond(variables=variables, nonresponse="drop").refusal()
+    variables["reference"]["missing"] = ["cloud"]
+    assert "`missing: [-9999]`" in project.respond(variables=variables).refusal()
+    variables["trees"] |= {"missing": [-9999], "blank": 0}
+    wanted = pytest.approx(by_hand(project, forest(labels[~lost])))
+    assert (project.respond(variables=variables).row().estimate, project.row("trees", "", "total").estimate) == (
+        wanted,
+        wanted,
+    )
+
+
 def test_a_class_that_the_sample_lacks_is_kept_with_zero(project, labels):
     project.respond(variables={"reference": {"classes": [*CLASSES.values(), "bog"]}})
     assert project.row(label="bog")[["estimate", "se"]].tolist() == [0, 0]
@@ -127,6 +145,8 @@ def test_a_question_of_the_plot_data_gives_classes(project, labels):
     assert "add up to 120%, not 100% (line 4)" in project.write(export).refusal()
     export.loc[2, ["Cover:Forest", "Cover:Open"]] = [40, 40]
     assert "The answer 'Cloud' is not among the classes of 'reference' (line 4)" in project.write(export).refusal()
+    project.spec["response"]["variables"]["reference"]["missing"] = ["cloud"]
+    assert "1 of 180 units have no answer" in project.change().refusal()
 
 
 def test_a_plot_that_one_of_two_interpreters_flagged_has_an_answer_and_no_agreement(project, labels):

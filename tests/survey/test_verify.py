@@ -6,12 +6,16 @@ import numpy as np
 import pypdf
 import pytest
 from survey.made_up import Project, measure, two_phases
+from survey.test_declared import DESIGNS
 
 import surveyspec
 from surveyspec.audit import evidence, stored
 from surveyspec.audit.package import open_package
+from surveyspec.engine.analyse import analyse
+from surveyspec.engine.evaluate import Evaluation
 from surveyspec.engine.results import Results
 from surveyspec.files.hashes import bytes_hash
+from surveyspec.files.outputs import csv_bytes
 from surveyspec.report import survey_report
 
 
@@ -121,10 +125,6 @@ def test_one_altered_printed_estimate_fails_by_name(folder):
 
 def forge(folder, edit):
     """Alters the units, and mends every checksum and figure to match."""
-    from surveyspec.engine.analyse import analyse
-    from surveyspec.engine.evaluate import Evaluation
-    from surveyspec.files.outputs import csv_bytes
-
     (folder / "report.pdf").unlink()
     package = open_package(folder)
     units, _ = package.evidence
@@ -235,6 +235,29 @@ def test_two_phases_with_non_response_verify(project, design):
         "The sample was drawn again, with the same units."
         in surveyspec.verify(project.out, inputs=project.folder).checked
     )
+
+
+@pytest.mark.parametrize("name", DESIGNS)
+def test_the_units_give_back_the_analysis_under_every_first_phase(project, name):
+    last = DESIGNS[name][-1]["unit"]
+    visits = {"name": "visit", "phase": 2, "unit": last, "design": {"type": "simple-random", "fraction": "60%"}}
+    responses = two_phases(project).spec["response"]
+    estimator = {"type": "regression", "predictors": ["reference"]}
+    project.change(stages=[*DESIGNS[name], visits], response={last: responses["photo"], "visit": responses["visit"]})
+    project.change(estimator=estimator).labelled().survey.plan()
+    measure(project)
+    review = project.survey._source.conduct().review()
+    units, altered = evidence.read_evidence(*evidence.gather(review.intake).files().values())
+    again = analyse(
+        Evaluation(review.compiled, units.observations(review.compiled, review.field.frame.census)), units.ids
+    )
+    assert (altered, again) == ([], review.analysis)
+
+
+def test_a_folder_without_the_surveys_files_is_refused(folder):
+    (folder / "empty").mkdir()
+    with pytest.raises(surveyspec.InputError, match="None of the survey's files"):
+        surveyspec.verify(folder, inputs=folder / "empty")
 
 
 def test_the_maps_are_read_at_the_units_of_a_sample_from_elsewhere(project):

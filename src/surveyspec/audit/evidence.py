@@ -26,7 +26,7 @@ from surveyspec.files.guard import unguarded
 from surveyspec.files.outputs import csv_bytes
 from surveyspec.frames.census import Census, Record
 from surveyspec.frames.classes import Classes, Shares, Value
-from surveyspec.frames.definitions import Definition, Kind
+from surveyspec.frames.definitions import Definition, Kind, Step
 from surveyspec.frames.frame import Points
 from surveyspec.frames.values import Values
 from surveyspec.stats.arrays import Floats, Ints
@@ -123,13 +123,13 @@ class Evidence:
         for step in compiled.plan.stages:
             last = step is compiled.plan.stages[-1]
             unit = np.arange(len(self.ids)) if last else self._numbers(f"{step.name}: unit")
-            levels.append(self._level(step.name, unit, above, parents, None if step.index else self.layout.cells))
+            levels.append(self._level(step, unit, above, parents, None if step.index else self.layout.cells))
             above, parents = unit, len(levels[-1])
         phase = None
         if second := compiled.plan.second:
             visit = self._numbers(f"{second.name}: unit")
             patch = self._numbers(f"{second.name}: hit") if compiled.plan.has_patches else None
-            phase = Phase(self._level(second.name, visit, 0 * visit, 1, None), visit, patch)
+            phase = Phase(self._level(second, visit, 0 * visit, 1, None), visit, patch)
 
         def source(definition: Definition, kind: Kind) -> Value:
             return self.value(definition.name, kind)
@@ -142,7 +142,8 @@ class Evidence:
         """Units numbered from 1 in the table, with an empty cell for none."""
         return np.clip(np.nan_to_num(self.columns[name]), 0, len(self.ids)).astype(np.int64) - 1
 
-    def _level(self, name: str, unit: Ints, above: Ints, parents: int, drawn: int | None) -> Level:
+    def _level(self, step: Step, unit: Ints, above: Ints, parents: int, drawn: int | None) -> Level:
+        name = step.name
         found, row = np.unique(unit, return_index=True)
         row, stratum = row[found >= 0], self.columns[f"{name}: stratum"]
         grid = None
@@ -150,7 +151,7 @@ class Evidence:
             grid = (self.columns[f"{name}: row"][row].astype(int), self.columns[f"{name}: column"][row].astype(int))
         weight, finite = self.columns[f"{name}: weight"][row], self.columns[f"{name}: finite"][row] == 1
         code = np.maximum(stratum.index()[row], 0)
-        return Level(above[row], parents, weight, finite, code, stratum.labels, grid, drawn)
+        return Level(above[row], parents, weight, finite, code, stratum.labels, grid, drawn, step.design.spreads)
 
 
 def gather(intake: Intake) -> Evidence:

@@ -17,7 +17,7 @@ from surveyspec.engine.fieldwork import Field, frame_files
 from surveyspec.engine.first_phase import FirstPhase
 from surveyspec.engine.results import InputFile
 from surveyspec.engine.rows import Rows
-from surveyspec.errors import InputError
+from surveyspec.errors import InputError, refuse
 from surveyspec.files.hashes import file_hash
 from surveyspec.files.outputs import Outputs
 from surveyspec.files.paths import is_remote
@@ -53,6 +53,12 @@ def recount(package: Package, given: Path | None, runner: Runner, verdict: Verif
     files = [file for file in provenance.inputs if file.roles != ["report"]]
     folder = (given or Path(package.name).parent).absolute()
     same, other = _find(files, folder)
+    if given and files and not (same or other):
+        raise refuse(
+            "None of the survey's files is here.",
+            f"Name the folder that holds {text.listed(own.name for own in files)}.",
+            given,
+        )
     # The working folder counts only if it is this survey's.
     if not (given or same or other) and _find([provenance.spec, *files], Path.cwd())[0]:
         folder, (same, other) = Path.cwd(), _find(files, Path.cwd())

@@ -71,9 +71,9 @@ def formula_unit(node: Node, unit_of: Callable[[Reference], Powers], problems: P
 
     found, stated = infer(node.expression) or Powers(), node.model.unit
     converted = any(isinstance(part, Number) for part in walk(node.expression))
-    if len(areas := [name for name, _ in found.of if name in HECTARES and name != "m2"]) > 1 and not (
-        stated and converted
-    ):
+    if len(
+        areas := [name for name, power in found.of if name in HECTARES and (name != "m2" or power < 0)]
+    ) > 1 and not (stated and converted):
         raise problems.refuse(place, f"The formula mixes {text.listed(areas)}.", "Give its inputs one unit of area.")
     differs = stated == "%" or (found and stated and not found.same(Powers.parse(stated)))
     if differs and not converted:

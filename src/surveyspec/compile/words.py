@@ -82,6 +82,7 @@ def variable_words(definition: Definition) -> str:
         table = "response" if definition.answered else "patches" if definition.on_patch else "sample"
         words = f"Column '{definition.column}' of the {'frame' if definition.mapped else table}"
         words += f", where an empty cell is {model.blank}" if model.blank is not None else ""
+        words += f", with {text.quoted(model.missing)} as missing" if model.missing else ""
     elif source == "raster":
         words = f"Band {model.band} of {text.listed(each(model.raster), 2)}"
         words += f", times {model.scale:g} plus {model.offset:g}" if model.keys_given("scale", "offset") else ""

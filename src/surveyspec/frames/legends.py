@@ -1,6 +1,7 @@
 """From the text and codes in files to a variable's classes."""
 
 from collections.abc import Mapping
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -12,9 +13,10 @@ from surveyspec.files.tables import Table
 from surveyspec.frames.classes import Classes, Shares, ordered
 from surveyspec.frames.definitions import Definition, Kind
 from surveyspec.spec.quantities import plain_unit
-from surveyspec.stats.arrays import Floats
+from surveyspec.stats.arrays import Bools, Floats
 
 NO_CODE = -(2**62)
+_USUAL_CODES = (-999, -9999, -99999, -32768)  # for no value
 
 
 def spellings(definition: Definition) -> dict[str, str]:
@@ -36,15 +38,34 @@ def from_column(table: Table, definition: Definition, kind: Kind, column: str | 
     return numbers if kind == "numbers" else from_breaks(numbers, definition, table.name)
 
 
+def _missing_keys(definition: Definition) -> set[str]:
+    return set(map(text.key, definition.model.missing or ()))
+
+
+def _coded_missing(table: Table, definition: Definition, column: str) -> Bools:
+    if not (keys := _missing_keys(definition)):
+        return np.zeros(len(table), dtype=bool)
+    found = table.labels(column)
+    return np.array([*(key in keys for key in found.keys), False])[found.codes]
+
+
 def _numbers(table: Table, definition: Definition, column: str) -> Floats:
     model = definition.model
     unit = plain_unit(model.unit or "")
-    values = table.numbers(column, percent=unit == "%")
+    coded, values = _coded_missing(table, definition, column), np.full(len(table), np.nan)
+    values[~coded] = (table.take(~coded) if coded.any() else table).numbers(column, percent=unit == "%")
+    if (usual := np.isin(values, _USUAL_CODES)).any() and not (values[~usual] < 0).any():
+        cause = (
+            f"Column '{column}' holds {values[usual][0]:g}, which looks like a code for no value ({table.at(usual)})."
+        )
+        raise refuse(
+            cause, f"Empty those cells, or give '{definition.name}' `missing: [{values[usual][0]:g}]`.", table.name
+        )
     top = {"%": 100, "fraction": 1}.get(unit)
     if top and (beyond := (values < 0) | (values > top * (1 + 1e-9))).any():
         cause = f"Column '{column}' should run from 0 to {top}, but holds {values[beyond][0]:g} ({table.at(beyond)})."
         raise refuse(cause, f"Mend the cells, or the `unit` of '{definition.name}'.", table.name)
-    return values if model.blank is None else np.where(np.isnan(values), float(model.blank), values)
+    return values if model.blank is None else np.where(np.isnan(values) & ~coded, float(model.blank), values)
 
 
 def read_classes(table: Table, definition: Definition, column: str) -> Classes:
@@ -52,6 +73,9 @@ def read_classes(table: Table, definition: Definition, column: str) -> Classes:
     codes, texts = found.codes, list(found.texts)
     if blank is not None and (codes < 0).any():
         codes, texts = np.where(codes < 0, len(texts), codes), [*texts, blank]
+    if keys := _missing_keys(definition):
+        kept = np.array([text.key(word) not in keys for word in texts], dtype=bool)
+        codes, texts = np.append(np.where(kept, np.cumsum(kept) - 1, -1), -1)[codes], list(compress(texts, kept))
     if definition.labels is None:
         if len(texts) > limits.CLASSES:
             raise too_many_classes(definition, table.name)
@@ -62,23 +86,33 @@ def read_classes(table: Table, definition: Definition, column: str) -> Classes:
         where = text.listed((f"'{texts[n][:60]}' ({table.at(codes == n)})" for n in strays[:9]), 8)
         cause = f"Column '{column}' holds values that are not among the classes of '{definition.name}': {where}."
         hint = text.suggestion(texts[strays[0]], definition.labels)
-        raise refuse(cause, f"Mend the cells, or add the values to `classes`. {hint}", table.name)
+        raise refuse(
+            cause,
+            f"Mend the cells; or add the values to `classes`, or to `missing` if they mean no answer. {hint}",
+            table.name,
+        )
     named = Classes.of(codes, [known[text.key(word)] for word in texts])
     return Classes.of(named.index(definition.labels), definition.labels)
 
 
 def from_shares(shares: Mapping[str, Floats], definition: Definition, table: Table) -> Shares:
     """Answers that each have a column, as a variable's classes. One that nobody gave need not be listed."""
+    coded = [answer for answer in shares if text.key(answer) in _missing_keys(definition)]
+    nothing = np.where(sum(shares[answer] for answer in coded) > 0, np.nan, 0 * next(iter(shares.values())))
+    shares = {answer: share for answer, share in shares.items() if answer not in coded}
     labels = definition.labels or ordered(list(shares))
     known = {text.key(label): label for label in labels} | spellings(definition)
-    nothing = 0 * next(iter(shares.values()))
     found = dict.fromkeys(labels, nothing)
     for answer, share in shares.items():
         if text.key(answer) in known:
             found[known[text.key(answer)]] = found[known[text.key(answer)]] + share
         elif (share > 0).any():
             cause = f"The answer '{answer}' is not among the classes of '{definition.name}' ({table.at(share > 0)})."
-            raise refuse(cause, f"Add it to `classes`. {text.suggestion(answer, labels)}", table.name)
+            raise refuse(
+                cause,
+                f"Add it to `classes`, or to `missing` if it means no answer. {text.suggestion(answer, labels)}",
+                table.name,
+            )
     return Shares(found)
 
 

@@ -65,6 +65,8 @@ class Variable(Model):
     """A density (`t/ha`) or share (`fraction`, `%`) is totalled over area. An amount (`m3`) belongs to its unit."""
     blank: Label | None = None
     """The value that an empty cell stands for. By default it is missing."""
+    missing: Annotated[list[Label], Field(min_length=1, max_length=100)] | None = None
+    """Codes that stand for no value, such as `cloud` or `-9999`. In a response they are non-response."""
     description: str | None = None
     """What it is, for the report."""
 
@@ -90,7 +92,9 @@ class Variable(Model):
     def _has_one_source(self) -> Self:
         source = self.source
         self.one_of("classes", "breaks", "unit", needed=False)
-        self.only_with(("blank",), source == "column", "`column`")
+        self.only_with(("blank", "missing"), source == "column", "`column`")
+        if both := [code for code in self.missing or () if text.key(code) in map(text.key, self.legend or ())]:
+            raise Fault(f"'{both[0]}' is both a class and missing.", "Take it out of one of the two.", "missing")
         self.only_with(("classes", "breaks", "unit"), source not in ("cross", "buffer"), "other sources")
         if self.breaks and len(set(self.breaks.values())) < len(self.breaks):
             raise Fault("Two classes start at the same value.", "Give each its own lowest value.", "breaks")

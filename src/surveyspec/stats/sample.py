@@ -20,6 +20,7 @@ class Level:
     labels: tuple[str, ...] = ("",)
     grid: tuple[Ints, Ints] | None = None  # row and column of its block, in designs that spread the sample
     drawn: int | None = None  # units in a replicate, where those that found nothing are not listed
+    spreads: bool = False  # its design does; the grid may be left out where no variance needs it
 
     def __len__(self) -> int:
         return len(self.weight)

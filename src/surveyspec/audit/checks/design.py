@@ -8,10 +8,14 @@ from surveyspec import text
 from surveyspec.audit.checks.review import Found, Review, amount, sentences
 from surveyspec.engine.cells import domains
 from surveyspec.engine.estimable import post_strata_counts
+from surveyspec.engine.evaluate import Evaluation
 from surveyspec.frames.projections import TOLERATED_DISTORTION
 from surveyspec.stats.sample import Level
+from surveyspec.stats.variances.design import DesignVariance
+from surveyspec.stats.view import View
 
 _ENOUGH, _TOO_FEW = 20, 10
+_MOST_CLASSES = 50
 _IMPLAUSIBLE = 4.5  # standard errors
 
 
@@ -118,19 +122,33 @@ def distorting_projection(review: Review) -> Found | None:
     return Found("note", evidence, "Make the map in an equal-area projection, or in the local UTM zone.")
 
 
-def auxiliary_mismatch(review: Review) -> Found | None:
-    """Known totals in the wrong unit, or of another map, pull an assisted estimate far off without widening it."""
-    parts: dict[str, str] = {}
-    for node in review.compiled.graph.nodes.values():
-        if review.evaluation is None or not node.variables:
+def _known_means(review: Review, evaluation: Evaluation) -> Iterator[tuple[str, float, float, float]]:
+    """Those that an estimator trusts, and the shares of any map that was both counted and read at the units."""
+    graph, observations = review.compiled.graph, evaluation.observations
+    for node in graph.nodes.values():
+        yield from evaluation.auxiliary_means(node) if node.variables else ()
+    sample, census = observations.sample, observations.census
+    view, variance = View(sample, sample.weight), DesignVariance(sample)
+    for tally in graph.shown:
+        name = str(tally.by)
+        if (name, "classes") not in graph.uses or name == review.field.plan.stages[0].by or sample.stages[0].drawn:
             continue
-        for name, known, sampled, se in review.evaluation.auxiliary_means(node):
-            if se and abs(sampled - known) > max(_IMPLAUSIBLE * se, 0.02 * abs(known)):
-                found = f"{amount(sampled)} (SE {amount(se)})"
-                parts[name] = f"For {name} the frame gives {amount(known)}, but the sample {found}."
+        for label, size in list(census.totals[str(tally)].items())[:_MOST_CLASSES]:
+            share = view.expanded(observations.values.categories(name).share(label)) / view.expanded(1.0)
+            known, se = size / census.size, float(variance(share).total[0]) ** 0.5
+            # A class that the sample hardly saw has too small an error of its own.
+            se = max(se, (known * (1 - known) / len(sample.stages[0])) ** 0.5)
+            yield f"the share of '{label}' in '{name}'", known, float(share.value[0]), se
+
+
+def auxiliary_mismatch(review: Review) -> Found | None:
+    """A wrong unit, another map or a misdeclared design pulls an estimate far off without widening its interval."""
+    parts = {
+        name: f"For {name} the frame gives {amount(known)}, but the sample {amount(sampled)} (SE {amount(se)})."
+        for name, known, sampled, se in (_known_means(review, review.evaluation) if review.evaluation else ())
+        if se and abs(sampled - known) > max(_IMPLAUSIBLE * se, 0.02 * abs(known))
+    }
     if not parts:
         return None
-    evidence = f"{sentences(list(parts.values()))} Chance hardly explains that, and the estimator trusts the frame."
-    return Found(
-        "warning", evidence, "Check the units, and that both come from the same map. Check how the sample was drawn."
-    )
+    remedy = "Check that the design is the one that was used, that both come from the same map, and the units."
+    return Found("warning", f"{sentences(list(parts.values()))} Chance hardly explains that.", remedy)

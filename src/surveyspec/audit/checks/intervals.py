@@ -4,6 +4,7 @@ from surveyspec import text
 from surveyspec.audit.checks.review import Found, Review, amount, sentences
 from surveyspec.compile.methods import score_applies
 from surveyspec.engine.analysis import Row
+from surveyspec.engine.evaluate import Figure
 from surveyspec.frames import legends
 from surveyspec.spec.formula import references
 from surveyspec.spec.quantities import HECTARES
@@ -37,28 +38,52 @@ def _users(review: Review, row: Row) -> list[str]:
     ]
 
 
+def _against_score(review: Review, figure: Figure, row: Row) -> str:
+    assert review.evaluation is not None and figure.cell is not None
+    node, estimate = figure.node, figure.value[0]
+    lower, upper = (limit[0] for limit in review.evaluation.score_limits(figure.cell, node.confidence))
+    reach = figure.upper[0] - estimate if node.interval == "t" else normal_quantile(node.confidence) * figure.se[0]
+    if upper - estimate <= _TOO_SHORT * reach or (node.interval == "score" and not _users(review, row)):
+        return ""
+    return (
+        f"For {row.label} the {node.interval.replace('score', 'normal')} interval is "
+        f"{amount(estimate - reach, row)} to {amount(estimate + reach, row)}, "
+        f"and the score interval {amount(lower, row)} to {amount(upper, row)}."
+    )
+
+
+def _against_one_unit(review: Review, figure: Figure, row: Row) -> str:
+    """For designs that have no score interval."""
+    assert figure.cell is not None
+    setting = figure.cell.top.domain.setting
+    heaviest = (setting.view.weight * (figure.cell.top.values == 0)).max() / setting.size * (_whole(review, row) or 1.0)
+    if heaviest <= (row.margin or 0.0) or setting.observations.sample.is_census:
+        return ""
+    return f"One more unit of {row.label} could add {amount(heaviest, row)}, and its margin is {amount(row.margin or 0, row)}."
+
+
 def rare_class(review: Review) -> Found | None:
-    parts, users = [], []
+    parts, users, scored = [], [], False
     for figure, row in review.figures:
-        node, estimate = figure.node, figure.value[0]
-        if not score_applies(review.field.plan, node) or not 0 < estimate < _RARE * (_whole(review, row) or 1.0):
+        node = figure.node
+        if (
+            node.kind != "area"
+            or node.where
+            or node.on_patch
+            or not 0 < figure.value[0] < _RARE * (_whole(review, row) or 1.0)
+        ):
             continue
-        assert review.evaluation is not None and figure.cell is not None
-        lower, upper = (limit[0] for limit in review.evaluation.score_limits(figure.cell, node.confidence))
-        reach = figure.upper[0] - estimate if node.interval == "t" else normal_quantile(node.confidence) * figure.se[0]
-        if upper - estimate > _TOO_SHORT * reach and (node.interval != "score" or _users(review, row)):
+        applies = score_applies(review.field.plan, node)
+        if words := (_against_score if applies else _against_one_unit)(review, figure, row):
+            parts.append(words)
             users += _users(review, row)
-            parts.append(
-                f"For {row.label} the {node.interval.replace('score', 'normal')} interval is "
-                f"{amount(estimate - reach, row)} to {amount(estimate + reach, row)}, "
-                f"and the score interval {amount(lower, row)} to {amount(upper, row)}."
-            )
+            scored |= applies
     if not parts:
         return None
     evidence = f"A rare class can hide in a large stratum, and the usual interval is then too short. {sentences(parts)}"
     if users:
         evidence += f" The uncertainty of {text.quoted(dict.fromkeys(users))} rests on the shorter kind."
-    remedy = "Sample more in the large strata." + " Or report `interval: score`." * (not users)
+    remedy = "Sample more where the map does not show it." + " Or report `interval: score`." * (scored and not users)
     return Found("warning", evidence, remedy)
 
 

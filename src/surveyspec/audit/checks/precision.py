@@ -132,6 +132,8 @@ def target_missed(review: Review) -> Found | None:
     given = "allocation: {" + ", ".join(f"{label}: {n}" for label, n in zip(stage.labels, sizes, strict=True)) + "}"
     stratified = bool(review.field.plan.stages[0].by)
     remedy = f"Draw about {text.counted(int(more.sum()), 'more unit')}{f': {where}' * stratified}."
+    if review.intake and (lost := int((~review.intake.first.returns.kept).sum())):
+        remedy = f"First get the answers for {text.counted(lost, 'unit')}, which may be enough. Failing that: {remedy}"
     if 1 not in review.field.plan.samples:
         remedy += f" Set `{given if stratified else f'n: {sizes[0]}'}`, and run `surveyspec plan` to top up."
     return Found("warning", evidence, remedy)

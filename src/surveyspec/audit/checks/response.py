@@ -57,10 +57,14 @@ def _weights(intake: Intake, phase: int) -> tuple[Floats, float]:
 def _bounds(review: Review, intake: Intake, phase: int) -> Iterator[tuple[float, str]]:
     """Each row if the lost units all had the lowest value, or all the highest; and that range over the margin."""
     weight, lost = _weights(intake, phase)
-    for figure, row in review.figures:
+    told = set()
+    for figure, row in sorted(review.figures, key=lambda pair: pair[0].node.method.type != "horvitz-thompson"):
         cell, node = figure.cell, figure.node
         if cell is None or node.phase != phase or node.where or not isinstance(cell.bottom, float):
             continue
+        if (subject := (node.variables, row.measure, row.class_)) in told:
+            continue
+        told.add(subject)
         values, setting = cell.top.values, cell.top.domain.setting
         share = not node.measured or review.compiled.definitions[node.variables[0]].model.unit in ("fraction", "%")
         extremes = (0.0, 1.0) if share else (values[weight > 0].min(), values[weight > 0].max())
@@ -70,9 +74,8 @@ def _bounds(review: Review, intake: Intake, phase: int) -> Iterator[tuple[float,
             for extreme in extremes
         )
         assuming = "" if share else ", if they lie within the range of the others"
-        words = (
-            f"Whatever they hold, the plain estimate of {row.label} would be {amount(low, row)} to {amount(high, row)}"
-        )
+        plain = "" if node.method.type == "horvitz-thompson" else "without auxiliary data "
+        words = f"Whatever they hold, {plain}{row.label} would be {amount(low, row)} to {amount(high, row)}"
         yield (high - low) / 2 / (row.margin or np.inf), f"{words}{assuming}."
 
 
@@ -123,3 +126,23 @@ def mixed_units(review: Review) -> Found | None:
         f"In {text.quoted(names)}, two variables each vary within a unit. They are taken to be independent there.",
         "Combine them at each answer, with a `cross` or a `formula` among the response's variables.",
     )
+
+
+def unmatched_classes(review: Review) -> Found | None:
+    """Classes are matched by name, so a map's class that the observations call otherwise is always wrong."""
+    parts = {}
+    for node in review.compiled.graph.nodes.values():
+        if review.evaluation is None or node.kind not in ("area", "accuracy"):
+            continue
+        setting, observed = review.evaluation.setting(node), node.variables[-1]
+        known = set(map(text.key, setting.labels(observed)))
+        for mapped in (*node.variables[:-1], *(proxy.name for proxy in node.method.proxies.values())):
+            seen = setting.observations.values.categories(mapped)
+            if lone := [label for label in seen.labels if text.key(label) not in known and seen.share(label).any()]:
+                parts[mapped, observed] = (
+                    f"'{mapped}' has {text.quoted(lone)}, but '{observed}' has only {text.quoted(setting.labels(observed))}."
+                )
+    if not parts:
+        return None
+    evidence = f"{sentences(list(parts.values()))} Every unit mapped so counts as an error of the map."
+    return Found("warning", evidence, "Give the same class the same name in both, or list it in the `classes` of both.")

@@ -107,4 +107,6 @@ class Design(ABC):
     def _spread_level(self, selection: Selection, weight: Floats, grid: tuple[Ints, Ints], *, finite: bool) -> Level:
         count = len(weight)
         stratum = np.zeros(count, dtype=np.int64)
-        return Level(selection.parent, selection.parents, weight, np.full(count, finite), stratum, grid=grid)
+        return Level(
+            selection.parent, selection.parents, weight, np.full(count, finite), stratum, grid=grid, spreads=True
+        )

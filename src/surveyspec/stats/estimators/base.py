@@ -69,4 +69,4 @@ class Calibrated(Estimator):
         """
         sample = self.view.sample
         first, patches = sample.stages[0], sample.phase is not None and sample.phase.patch is not None
-        return not patches and (len(sample.stages) > 1 or len(first.labels) > 1 or first.grid is not None)
+        return not patches and (len(sample.stages) > 1 or len(first.labels) > 1 or first.spreads)
