@@ -15,7 +15,7 @@ from surveyspec.frames import legends, projections, recoding
 from surveyspec.frames.census import Census, Tally
 from surveyspec.frames.classes import Classes, is_missing, ordered
 from surveyspec.frames.counting import SPAN, count_flags
-from surveyspec.frames.definitions import closure
+from surveyspec.frames.definitions import Definition, closure
 from surveyspec.frames.grid import Extent
 from surveyspec.frames.layout import Layout
 from surveyspec.frames.scan import Scan, Scanner, listed
@@ -104,14 +104,16 @@ def measure(scanner: Scanner, tallies: Sequence[Tally]) -> tuple[Census, Tiles]:
 
 
 def _holds_codes_alone(layout: Layout, tallies: Sequence[Tally]) -> bool:
-    """Whether a count needs no numbers, which take eight bytes a pixel."""
+    """Whether a count needs no numbers or coordinates, which take eight bytes a pixel."""
     names = [*(step.by for step in layout.steps), *(tally.by for tally in tallies)]
-    used = closure(layout.definitions, *filter(None, names))
-    codes = all(
-        layout.cuts.get(part.name) if part.model.breaks else part.source in ("raster", "vector", "buffer", "cross")
-        for part in used
-    )
-    return codes and layout.grid.areas.knots is None and not any(tally.of for tally in tallies)
+
+    def is_coded(variable: Definition) -> bool:
+        if band := layout.bands.get(variable.name):
+            return layout.offsets[band] is not None and bool(layout.cuts[variable.name] or not variable.model.breaks)
+        return variable.source in ("vector", "buffer", "cross") and not variable.model.breaks
+
+    coded = all(map(is_coded, closure(layout.definitions, *filter(None, names))))
+    return coded and layout.grid.areas.knots is None and not any(tally.of for tally in tallies)
 
 
 def _in_order(layout: Layout, name: str | None, labels: list[str]) -> list[str]:
