@@ -17,26 +17,23 @@ def count_codes(values: NDArray[Any], valid: Bools | None, most: int) -> Counts 
     unsigned = np.ascontiguousarray(values).view(f"u{values.itemsize}")
     fixed = int(np.bitwise_and.reduce(unsigned, axis=None))
     varying = int(np.bitwise_or.reduce(unsigned, axis=None)) ^ fixed
-    if valid is None:
-        masks = _packed(np.ones((1, values.shape[1]), dtype=bool)).repeat(len(values), axis=0)[None]
-    else:
-        masks = _packed(valid)[None]
-    # Each bit that varies splits the masks in two. They hold 64 pixels to a word, so that costs next to nothing.
-    codes = np.array([fixed], dtype=unsigned.dtype)
-    for bit in (1 << n for n in range(varying.bit_length()) if varying >> n & 1):
-        plane = unsigned & bit
-        split = np.empty((2, *masks.shape), dtype=np.uint64)
-        np.bitwise_and(masks, _packed(plane if values.itemsize == 1 else plane != 0), out=split[1])
-        np.bitwise_xor(masks, split[1], out=split[0])
-        masks, codes = split.reshape(-1, *masks.shape[1:]), np.append(codes, codes | bit)
+    bits = [1 << n for n in range(varying.bit_length()) if varying >> n & 1]
+    first = _packed(np.ones((1, values.shape[1]), dtype=bool) if valid is None else valid)
+    masks = np.empty((min(2 ** len(bits), 2 * _FEW), len(values), first.shape[1]), dtype=np.uint64)
+    masks[0], codes, plane = first, [fixed], np.empty_like(unsigned)
+    # Each bit that varies splits the masks in two. They hold 64 pixels to a word, so that costs little.
+    for bit in bits:
+        np.bitwise_and(unsigned, bit, out=plane)
+        without, having = masks[: len(codes)], masks[len(codes) : 2 * len(codes)]
+        without ^= np.bitwise_and(without, _packed(plane if values.itemsize == 1 else plane != 0), out=having)
+        codes += [code | bit for code in codes]
         if len(codes) > 8:
-            occurs = masks.max(axis=(1, 2)) > 0
-            masks, codes = masks[occurs], codes[occurs]
-            if len(codes) > _FEW:
+            occurs = np.flatnonzero(masks[: len(codes)].max(axis=(1, 2)))
+            if len(occurs) > _FEW:
                 return _histogram(values, valid, most)
-    counts = _ones(masks)
-    found = zip(codes.view(values.dtype).tolist(), counts, map(np.any, counts), strict=True)
-    return {code: rows for code, rows, occurs in found if occurs}
+            masks[: len(occurs)], codes = masks[occurs], [codes[n] for n in occurs]
+    counts, signed = _ones(masks[: len(codes)]), np.array(codes, dtype=unsigned.dtype).view(values.dtype).tolist()
+    return {signed[n]: counts[n] for n in np.flatnonzero(counts.max(axis=(1, 2)))}
 
 
 def count_flags(flags: Bools) -> Ints:
