@@ -10,6 +10,7 @@ from surveyspec.audit.lock import Lock
 from surveyspec.engine.results import Results
 from surveyspec.spec.response import empty_entries
 from surveyspec.spec.survey import VERSION, Spec
+from surveyspec.survey.study_record import StudyRecord
 
 Schema = dict[str, Any]
 
@@ -96,5 +97,6 @@ def schemas() -> dict[str, Schema]:
         "survey": survey_schema(),
         "results": _schema(Results, _Stored, "surveyspec results"),
         "lock": _schema(Lock, _Stored, "surveyspec lock"),
+        "simulation": _schema(StudyRecord, _Stored, "surveyspec record of a study"),
         "units": _schema(Layout, _Stored, "surveyspec layout of units.csv"),
     }

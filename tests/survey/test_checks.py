@@ -179,8 +179,8 @@ def test_a_rare_class_is_told_where_there_is_no_score_interval(project):
     project.change(stages=[{"unit": "pixel", "design": {"type": "one-per-stratum", "block": "4 x 4"}}])
     rare(project, 0).change(estimator={"type": "difference", "proxy": {"reference": "map"}})
     sample = project.read()
-    codes = project.survey._source.conduct().intake.observations.values.classes("map")
-    project.write(sample[["id"]].assign(reference=np.array(codes.labels)[codes.index()]))
+    loss = (sample.y > 400_000 - 60) & (sample.x < 500_000 + 48 * 30)
+    project.write(sample[["id"]].assign(reference=np.where(loss, "loss", "forest")))
     assert "One more unit of cover area (loss) could add 1.44 ha" in project.findings()["rare-class"].evidence
 
 

@@ -52,6 +52,18 @@ def test_draws_that_leave_a_formula_undefined_are_refused(project, with_estimate
     )
 
 
+def test_a_divisor_that_passes_zero_is_refused(project, with_estimates):
+    estimates = {"odd": {"formula": "100 / carbon", "propagation": "monte-carlo"}}
+    assert "passes zero" in project.change(factors={"carbon": FACTOR | {"se": 150}}, estimates=estimates).refusal()
+
+
+def test_a_lognormal_must_fit_the_interval_that_is_stated(project, with_estimates):
+    factor = {"value": 300, "interval": [120, 400], "distribution": "lognormal"}
+    assert "runs from 157 to 522" in project.change(factors={"carbon": factor}).refusal()
+    _, rows = with_estimates(factor | {"interval": [160, 520]}, own={"formula": "carbon", "propagation": "monte-carlo"})
+    assert (rows["own"].lower, rows["own"].upper) == pytest.approx((160, 520), rel=0.02)
+
+
 @pytest.mark.parametrize(
     ("rule", "share"),
     [

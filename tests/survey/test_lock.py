@@ -1,7 +1,11 @@
 import json
+import shutil
 
+import numpy as np
+import pandas as pd
 import pytest
 
+import surveyspec
 from surveyspec.frames.raster import RasterFrame
 
 
@@ -100,7 +104,7 @@ def test_a_sample_from_elsewhere_is_locked_by_its_units_and_not_its_labels(proje
     assert "it lacks '3'" in project.write(table[table.id != "3"], "units.csv").refusal()
     assert "--redraw" in project.refusal("plan", out=project.folder / "locked")
     project.survey.plan(project.folder / "locked", redraw=True)
-    assert "replaced by one of 179 units" in project.lock.read_text()
+    assert "gave way to the 179 units" in project.lock.read_text()
 
 
 def test_without_a_lock_the_run_draws_the_same_sample_and_writes_none(locked):
@@ -108,4 +112,50 @@ def test_without_a_lock_the_run_draws_the_same_sample_and_writes_none(locked):
     locked.lock.unlink()
     assert locked.row().tolist() == wanted.tolist()
     assert not locked.lock.exists()
-    assert "belong to another sample" in locked.change(seed=8).refusal()
+    assert "draws other units than this file" in locked.change(seed=8).refusal()
+    (locked.out / "sample.csv").unlink()
+    assert "belong to another sample" in locked.refusal()
+
+
+def test_a_lock_that_is_lost_after_a_top_up_cannot_pass_the_labels_to_other_units(locked):
+    locked.design(per_stratum=70).labelled().write(locked.read("labels.csv")[["id", "reference"]]).lock.unlink()
+    assert "draws other units than this file" in locked.refusal()
+    assert "Another sample is here" in locked.refusal("plan")
+    shutil.rmtree(locked.out)
+    locked.survey.plan()
+    assert locked.findings()["not-locked"].severity == "warning"
+
+
+def test_a_new_draw_without_a_lock_still_takes_new_ids(locked):
+    locked.lock.unlink()
+    assert locked.change(seed=8).survey.plan(redraw=True).sample.id[0] == "181"
+
+
+def test_ids_are_not_used_again_after_a_sample_from_elsewhere(locked):
+    locked.write(locked.read()[1:], "theirs.csv").change(sample="theirs.csv").survey.plan(redraw=True)
+    assert locked.change(sample=None).survey.plan(redraw=True).sample.id[0] == "181"
+
+
+def test_another_specs_sample_is_not_replaced(locked):
+    other = shutil.copy(locked.change(seed=8).path, locked.folder / "other.yaml")
+    surveyspec.load(other).plan()
+    with pytest.raises(surveyspec.InputError, match="Another sample is here"):
+        surveyspec.load(other).plan(locked.out)
+
+
+def test_a_file_that_moves_the_map_is_a_change_and_statistics_are_none(locked):
+    sidecar = locked.folder / "map.tif.aux.xml"
+    sidecar.write_text('<PAMDataset><PAMRasterBand band="1"><Metadata/></PAMRasterBand></PAMDataset>')
+    assert locked.row().se > 0
+    sidecar.write_text("<PAMDataset><GeoTransform>500030, 30, 0, 400000, 0, -30</GeoTransform></PAMDataset>")
+    assert "map.tif.aux.xml, on which map.tif depends, came or went" in locked.refusal()
+
+
+def test_the_clusters_of_a_sample_from_elsewhere_are_locked(project):
+    plots = pd.DataFrame({"id": range(40), "tract": np.arange(40) // 4, "reference": ["forest"] * 20 + ["open"] * 20})
+    stages = [{"unit": {"group": "tract"}, "design": "simple-random"}, {"unit": "point", "design": "simple-random"}]
+    project.change(frame={"size": "100 ha"}, auxiliary=None, stages=stages, sample="plots.csv")
+    project.change(response={"variables": {"reference": {}}}, estimates={"cover": {"area": "reference"}})
+    project.write(plots, "plots.csv").survey.plan()
+    assert project.write(plots.assign(tract=plots.tract + 100), "plots.csv").row().estimate == 50
+    assert "a group differs" in project.write(plots.assign(tract=plots.id % 10), "plots.csv").refusal()

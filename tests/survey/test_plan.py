@@ -124,7 +124,7 @@ def test_a_sheet_that_was_filled_in_is_left_alone(project):
     project.survey.plan()
     sheet = project.out / "labelling.csv"
     sheet.write_text(filled := sheet.read_text().replace(",\n", ",forest\n"))
-    assert "labelling.csv has your changes" in str(project.design(per_stratum=70).survey.plan())
+    assert "labelling.csv is an input or has your changes" in str(project.design(per_stratum=70).survey.plan())
     assert sheet.read_text() == filled
 
 
@@ -203,6 +203,16 @@ def test_a_second_phase_is_planned_from_the_first_ones_answers(project):
     two_phases(project, per_stratum=30).survey.plan()
     assert measure(project).id[:75].tolist() == visits.id.tolist()
     assert len(project.read("out/survey/labelling-visit-2.csv")) == 15
+
+
+def test_a_second_phase_waits_for_a_top_up_even_where_non_response_is_dropped(project):
+    two_phases(project).spec["response"]["photo"]["nonresponse"] = "drop"
+    project.change().labelled().survey.plan()
+    project.spec["stages"][0]["design"]["n"] = 400
+    assert "--redraw" in project.change().refusal("plan")
+    for redraw in (True, False):
+        assert "once the new units are answered" in str(project.survey.plan(redraw=redraw))
+    assert not (project.out / "sample-visit.csv").exists()
 
 
 def test_a_second_phase_holds_the_first_ones_answers_fixed(project):

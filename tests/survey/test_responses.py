@@ -121,6 +121,25 @@ def test_a_referee_must_settle_every_disagreement(project, labels, second):
     assert summary(project).refereed == 20
 
 
+@pytest.mark.parametrize("others", [{}, {"reference": {}}])
+def test_rows_that_a_team_left_to_the_other_are_not_blank_values(project, labels, others):
+    trees = (10 * forest(labels)).replace(0, np.nan).to_numpy()
+    sheet = labels.assign(trees=trees).set_index("id")[["reference", "trees"]]
+    for name, own in (("a.csv", sheet.index <= 90), ("b.csv", sheet.index > 90)):
+        project.write(sheet[own].reindex(sheet.index).reset_index(), name)
+    project.respond(
+        file=["a.csv", "b.csv"], repeated="mean", variables={"trees": {"unit": "t/ha", "blank": 0}, **others}
+    )
+    project.change(estimates={"trees": {"total": "trees"}})
+    assert project.row("trees", "", "total").estimate == pytest.approx(10 * by_hand(project, forest(labels)))
+
+
+def test_a_referees_empty_cell_does_not_erase_a_value(project, labels):
+    project.write(labels.assign(trees=10)).write(labels[:2].assign(trees=[0, None]), "referee.csv")
+    project.respond(referee="referee.csv", variables={"reference": {}, "trees": {"unit": "t/ha", "blank": 0}})
+    assert "referee.csv: 'trees' is empty, where an interpreter gave a value (line 3)" in project.refusal()
+
+
 def test_flagged_and_unanalysed_plots_are_not_zero_forest(project, labels):
     lost = labels.id <= 30
     export = {

@@ -5,7 +5,7 @@ import shutil
 import numpy as np
 import pypdf
 import pytest
-from survey.made_up import Project, measure, two_phases
+from survey.made_up import CLASSES, Project, measure, two_phases
 from survey.test_declared import DESIGNS
 
 import surveyspec
@@ -176,6 +176,63 @@ def test_damaged_evidence_is_a_fault_and_no_crash(folder, damage):
     assert "units.csv" in faults(folder)
 
 
+def in_results(folder, edit):
+    (folder / "report.pdf").unlink()
+    results = json.loads((folder / "results.json").read_text())
+    edit(results)
+    (folder / "results.json").write_text(json.dumps(results))
+    return folder
+
+
+@pytest.mark.parametrize(
+    ("edit", "words"),
+    [
+        (lambda own: own["census"].update(size=864.0), "size is 864 in results.json, but 432 in the lock"),
+        (lambda own: own["provenance"].update(history=[]), "history is not that of the lock"),
+        (lambda own: own["responses"][0].update(missing={"flagged": ["900"]}), "The lock has 180 units"),
+        (lambda own: own["spec"].update(seed=8), "The seed changed from 7 to 8"),
+    ],
+)
+def test_results_are_held_to_their_lock(folder, edit, words):
+    assert words in faults(in_results(folder, edit))
+
+
+@pytest.mark.parametrize(
+    ("edit", "words"),
+    [
+        (lambda own: own["stages"][0]["strata"][0].update(drawn=99), "strata.0.drawn is 99, but the files give 60"),
+        (lambda own: own["spec"]["report"].update(protocol="Other."), "Against survey.yaml: `protocol`"),
+    ],
+)
+def test_what_only_the_files_can_tell_is_said_to_be_unchecked_without_them(made, folder, edit, words):
+    assert "were not worked out again" in str(surveyspec.verify(in_results(folder, edit)))
+    assert words in faults(folder, inputs=made.folder)
+
+
+def test_sentences_may_be_worded_otherwise_by_another_release(folder):
+    assert surveyspec.verify(
+        in_results(folder, lambda own: own["analysis"]["derivations"][0].update(steps=["Add."]))
+    ).ok
+
+
+def test_a_strangers_table_of_the_same_name_is_no_fault(folder):
+    (folder / "labels.csv").write_text("id,reference\n1,bog\n")
+    assert surveyspec.verify(folder / "report.pdf").ok
+    assert "is not the labels.csv" in faults(folder / "report.pdf", inputs=folder)
+
+
+def test_a_studys_report_is_verified_by_running_it_again(project, pango):
+    project.save_map(project.truth.astype("uint8"), "truth.tif")
+    study = {"replicates": 100, "truth": {"reference": {"raster": "truth.tif", "classes": CLASSES}}}
+    project.change(response=None, study=study).survey.simulate()
+    assert "The study was run again" in str(surveyspec.verify(project.out / "simulation.pdf", inputs=project.folder))
+    with pytest.raises(surveyspec.InputError, match="cannot be run again without map"):
+        surveyspec.verify(project.out / "simulation.pdf")
+    table = project.read("out/survey/simulation.csv")
+    project.write(table.assign(coverage=table.coverage.where(table.index != 0, 0.5)), "out/survey/simulation.csv")
+    assert "base, cover, area, forest, coverage: simulation.csv has 0.5" in faults(project.out, inputs=project.folder)
+
+
 def test_line_ends_that_git_changed_are_no_fault(folder):
     for path in (path for path in folder.iterdir() if path.suffix != ".pdf"):
         path.write_bytes(path.read_bytes().replace(b"\n", b"\r\n"))
@@ -218,6 +275,9 @@ def test_addresses_are_not_embedded_even_as_domains(project):
     project.write(labels.assign(who=np.where(labels.id % 2, "ana@example.org", "bo@example.org")))
     project.respond(variables=project.spec["response"]["variables"] | {"who": {}})
     assert "'who' holds e-mail" in project.change(estimates={"c": {"area": "reference", "by": "who"}}).refusal("run")
+    recoded = {"classes": {"ana@example.org": "A", "bo@example.org": "B"}}
+    project.respond(variables=project.spec["response"]["variables"] | {"who": recoded})
+    assert "`response` holds e-mail" in project.refusal("run")
 
 
 @pytest.mark.parametrize("design", [None, {"type": "simple-random", "n": 60}])

@@ -9,8 +9,10 @@ import numpy as np
 
 from surveyspec import text
 from surveyspec.audit.evidence import Column, cells
+from surveyspec.frames.census import Record
 from surveyspec.spec.document import Place
 
+_PROSE = ("steps", "rule", "variable", "base", "axis", "sentence", "design")
 _NOISE = 1e-7  # sums taken in another order, on another machine, differ in their last digits
 
 
@@ -27,6 +29,17 @@ def mismatches(stored: Any, found: Any, place: Place = (), scale: float = 0.0) -
             yield place, stored, found
     elif stored != found:
         yield place, stored, found
+
+
+def figures_of(record: Record) -> Any:
+    """A record without its sentences, which a later release may word otherwise."""
+
+    def without_prose(part: Any) -> Any:
+        if isinstance(part, dict):
+            return {key: without_prose(own) for key, own in part.items() if key not in _PROSE or isinstance(own, float)}
+        return list(map(without_prose, part)) if isinstance(part, list) else part
+
+    return without_prose(record.model_dump(by_alias=True))
 
 
 def shown(value: Any) -> str:

@@ -17,6 +17,7 @@ from surveyspec.engine.roll import Roll
 from surveyspec.engine.second_phase import Offer, SecondPhase
 from surveyspec.errors import InputError, refuse
 from surveyspec.files.hashes import file_hash
+from surveyspec.files.outputs import Outputs
 from surveyspec.files.paths import is_remote
 from surveyspec.files.tables import Table, read_table
 from surveyspec.spec.sources import Reading, each
@@ -32,18 +33,28 @@ def awaited(field: Field, phase: int) -> list[str]:
     return [name for name in names if not field.inputs.exists(name)]
 
 
+def written_sample(path: Path) -> Table | None:
+    """A sample file as `plan` left it; None if there is none, or it is not ours."""
+    if not path.is_file() or Outputs(path.parent).is_users(path.name):
+        return None
+    return samples.written_table(path.read_bytes(), str(path))
+
+
 class Conduct:
     """Without a lock, a sample is drawn as `plan` would draw it, and nothing is written."""
 
-    def __init__(self, field: Field, lock: Lock | None, *, afresh: bool = False) -> None:
-        """`afresh` counts the frame and draws the sample again, where the lock's word would otherwise do."""
-        self.field, self.lock, self._afresh = field, lock, afresh
-        if lock and (problems := drift.drift(field, lock)):
-            raise InputError(*problems)
-        field.measure(drift.locked_census(field, lock) if lock and not afresh else None)
+    def __init__(self, field: Field, lock: Lock | None, *, afresh: bool = False, out: Path | None = None) -> None:
+        """`afresh` counts the frame and draws the sample again, where the lock's word would otherwise do.
+
+        `out` is where a sample may have been written whose lock is lost.
+        """
+        self.field, self.lock, self._afresh, self._out = field, lock, afresh, out
+        if lock and (changed := drift.drift(field, lock)):
+            raise InputError(*changed.values())
+        field.measure(drift.locked_census(field.compiled, lock) if lock and not afresh else None)
 
     def locked(self, phase: int) -> LockedSample | None:
-        return self.lock.samples[phase - 1] if self.lock and len(self.lock.samples) >= phase else None
+        return self.lock.phase(phase) if self.lock else None
 
     def _written(self, locked: LockedSample) -> Path | None:
         path = self.field.inputs.folder / locked.file
@@ -61,7 +72,15 @@ class Conduct:
 
     def _drawn(self, locked: LockedSample | None) -> Table:
         if locked is None:
-            return rounds.draw_first(self.field, [rounds.wanted_sizes(self.field)]).roll.table()
+            roll = rounds.draw_first(self.field, [rounds.wanted_sizes(self.field)]).roll
+            if (
+                self._out
+                and (earlier := written_sample(self._out / "sample.csv"))
+                and drift.is_other_sample(roll, earlier)
+            ):
+                cause = "The spec has no lock, and draws other units than this file holds under the same ids."
+                raise refuse(cause, "Restore the lock; or name this file under `sample`.", earlier.name)
+            return roll.table()
         path = self._written(locked)
         if path and file_hash(path) == locked.sha256:
             return samples.written_table(path.read_bytes(), locked.file)
@@ -79,7 +98,7 @@ class Conduct:
         if roll.digest() == locked.digest:
             return
         what = f"it had {locked.units:,} units, and has {len(roll):,}"
-        what = what if len(roll) != locked.units else "an id, a stratum or a place differs"
+        what = what if len(roll) != locked.units else "an id, a stratum, a place or a group differs"
         if (path := self._written(locked)) and file_hash(path) == locked.sha256:
             found = drift.differences(roll, samples.written_table(path.read_bytes(), locked.file), weights=False)
             # That file is the earlier one, so what it lacks has been added.
@@ -101,10 +120,6 @@ class Conduct:
                 raise self.field.compiled.document.refuse(place, cause, fix)
         return Intake(self.first, self._second(Offer(self.first)) if self.field.plan.second else None)
 
-    @property
-    def locked_phases(self) -> int:
-        return len(self.lock.samples) if self.lock else 0
-
     def review(self) -> Review:
         """The estimates, with all that the method checks look at."""
         compiled, intake = self.field.compiled, self.intake
@@ -112,7 +127,7 @@ class Conduct:
             fix = "Add some under `estimates`, such as `cover: {area: reference}`."
             raise compiled.document.refuse(("estimates",), "The spec has no estimates.", fix)
         evaluation = Evaluation(compiled, intake.observations)
-        return Review(self.field, self.locked_phases, self.first, intake, evaluation, analyse(evaluation, intake.ids))
+        return Review(self.field, self.lock, self.first, intake, evaluation, analyse(evaluation, intake.ids))
 
     def _second(self, offer: Offer) -> SecondPhase:
         locked = self.locked(2)

@@ -62,28 +62,37 @@ def population_hashes(field: Field) -> dict[str, str]:
     return {name: file.sha256 for name, file in field.inputs.used.items() if roles.intersection(file.roles)}
 
 
-def drift(field: Field, lock: Lock) -> list[Problem]:
-    """Changes to the design and to the population's files. A file that only a new estimate reads is none."""
-    document, problems = field.compiled.document, []
-    again = "Undo the change; or run `surveyspec plan`, which keeps the sample if the same units are drawn."
+def raster_parts(field: Field) -> dict[str, list[str]]:
+    return {name: sorted(file.parts) for name, file in field.inputs.used.items() if file.parts}
+
+
+def drift(field: Field, lock: Lock) -> dict[str, Problem]:
+    """Changes to the design and to the population's files, in words. A file that only a new estimate reads is none."""
+    document, found, parts = field.compiled.document, {}, raster_parts(field)
+    same = "run `surveyspec plan`, which keeps the sample if the same units are drawn."
     for change in changes(lock.design, design_of(field.compiled)):
-        larger = change.place[0] == "stages" and not set(SIZE_KEYS).isdisjoint(change.place)
-        fix = "Undo the change; or run `surveyspec plan`, which tops the sample up if it grows." if larger else again
-        problems.append(document.problem(change.place, f"Since the sample was locked: {change}", fix))
+        resized = change.place[0] == "stages" and not set(SIZE_KEYS).isdisjoint(change.place)
+        fix = "Undo the change; or " + (
+            "run `surveyspec plan`, which tops the sample up if it grows." if resized else same
+        )
+        found[str(change)] = document.problem(change.place, f"Since the sample was locked: {change}", fix)
     for name, digest in population_hashes(field).items():
         if lock.inputs.get(name, digest) != digest:
-            fix = "Restore it; or run `surveyspec plan`, which keeps the sample if the same units are drawn."
-            problems.append(Problem("The file has changed since the sample was locked.", fix, name))
-    return problems
+            cause = "The file has changed since the sample was locked."
+            found[f"{name} has changed."] = Problem(cause, f"Restore it; or {same}", name)
+        elif name in lock.inputs and (others := sorted({*lock.parts.get(name, ())} ^ {*parts.get(name, ())})):
+            words = f"{text.listed(others)}, on which {name} depends, came or went"
+            found[f"{words}."] = Problem(f"{words} since the sample was locked.", f"Undo that; or {same}", name)
+    return found
 
 
-def locked_census(field: Field, lock: Lock) -> Census:
+def locked_census(compiled: Compiled, lock: Lock) -> Census:
     """The lock's census, with those of its totals whose variables are still defined as they were."""
     known = lock.design.get("auxiliary", {}) | lock.counted
     valid = {
         str(tally)
-        for tally in _tallies(field.compiled)
-        if all(known.get(name) == model for name, model in _variables(field.compiled, (tally.by, tally.of)).items())
+        for tally in _tallies(compiled)
+        if all(known.get(name) == model for name, model in _variables(compiled, (tally.by, tally.of)).items())
     }
     parts: dict[str, dict[str, Any]] = {"totals": lock.census.totals, "gaps": lock.census.gaps}
     kept = {part: {name: own for name, own in entries.items() if name in valid} for part, entries in parts.items()}
@@ -111,3 +120,8 @@ def differences(roll: Roll, table: Table, *, weights: bool = True) -> Iterator[t
     for name, units in differs.items():
         if units.any():
             yield name, [roll.ids[n] for n in both[units]]
+
+
+def is_other_sample(roll: Roll, table: Table) -> bool:
+    """Whether a sample file gives some id to another unit than the roll does, or has units that the roll lacks."""
+    return any(how != "lacks" for how, _ in differences(roll, table, weights=False))

@@ -53,7 +53,7 @@ class Heading(Record):
 class Layout(Record):
     """How units.csv is laid out."""
 
-    surveyspec_evidence: Literal[1] = 1
+    surveyspec_units: Literal[1] = 1
     """The version of this format."""
     crs: str | None = None
     """The system of the columns x and y, if there are any."""
@@ -168,14 +168,22 @@ def gather(intake: Intake) -> Evidence:
     for name, column in columns.items():
         labels = list(column.labels) if isinstance(column, Classes) else None
         headings.append(Heading(name=name, labels=labels, checksum=_checksum(column)))
-        if _ADDRESS.search(" ".join([*(intake.ids if name == "id" else labels or ()), name])):
-            fix = "A report never carries them. Put codes in their place, with `classes` or in the file."
-            raise refuse(f"'{name.partition(':')[0]}' holds e-mail addresses.", fix, compiled.document.name)
+        _refuse_addresses(
+            compiled, f"'{name.partition(':')[0]}'", [*(intake.ids if name == "id" else labels or ()), name]
+        )
+    for section in ("auxiliary", "sample", "response", "estimates"):
+        _refuse_addresses(compiled, f"The spec's `{section}`", [str(compiled.document.at((section,)))])
     sample, crs = observations.sample, None if points is None else points.crs
     layout = Layout(
         crs=crs, exact_size=sample.exact_size, cells=sample.stages[0].drawn, shares=shares, columns=headings
     )
     return Evidence(layout, columns)
+
+
+def _refuse_addresses(compiled: Compiled, subject: str, texts: Sequence[str]) -> None:
+    if _ADDRESS.search(" ".join(texts)):
+        fix = "A report never carries them. Put codes in their place, in the files themselves."
+        raise refuse(f"{subject} holds e-mail addresses.", fix, compiled.document.name)
 
 
 def _design_columns(compiled: Compiled, observations: Observations) -> Iterator[tuple[str, Column]]:

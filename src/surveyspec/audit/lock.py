@@ -13,7 +13,7 @@ from surveyspec.errors import refuse
 from surveyspec.files.paths import readable
 from surveyspec.frames.census import Census, Record
 
-_RESTORE = "Restore it from git. If it is lost, delete it: `plan` draws the same sample from the same spec and maps."
+_RESTORE = "Restore it from git. Only the lock knows which ids a top-up or a new draw gave to which units."
 
 
 class Round(Record):
@@ -35,13 +35,19 @@ class LockedSample(Record):
     units: int
     """The number of its units."""
     digest: str
-    """A hash of their ids, strata and places."""
+    """A hash of their ids, strata, places and groups."""
     file: str
     """Where `plan` wrote it, from the spec's folder."""
     sha256: str
     """That file's hash."""
     first_id: int = 1
     """The lowest id. A sample that replaces another takes up none of its ids."""
+    last_id: int = 0
+    """The highest id that any draw has given out."""
+    draws: int = 0
+    """The number of draws so far, replaced ones too."""
+    after_answers: bool = False
+    """Whether the file of answers existed when the sample was first locked."""
     rounds: list[Round] = Field(default_factory=list)
     """How it was drawn; empty for a sample drawn elsewhere."""
 
@@ -61,6 +67,8 @@ class Lock(Record):
     """The parts of the spec that decide the sample, without their defaults."""
     inputs: dict[str, str]
     """The hash of each file that describes the population."""
+    parts: dict[str, list[str]] = Field(default_factory=dict)
+    """For a raster, the other files that decide its content: tiles, masks and world files."""
     samples: list[LockedSample]
     """By phase. A second phase is added once it is planned."""
     census: Census
@@ -69,6 +77,9 @@ class Lock(Record):
     """The other variables behind the census's totals, as they were defined."""
     seal: str = ""
     """A hash of the rest, to notice an edit by hand."""
+
+    def phase(self, number: int) -> LockedSample | None:
+        return self.samples[number - 1] if len(self.samples) >= number else None
 
     def content(self) -> bytes:
         data = self._data()
@@ -88,8 +99,8 @@ def lock_path(spec: Path) -> Path:
 
 def parse_lock(content: bytes, name: str) -> Lock:
     lock = stored.parse(Lock, content, name, _RESTORE)
-    data = json.loads(content)
-    if data.pop("seal", None) != _seal(data) or not lock.samples:
+    data = {key: part for key, part in json.loads(content).items() if key != "seal"}
+    if lock.seal != _seal(data) or not lock.samples:
         raise refuse("The lock was edited after `plan` wrote it.", _RESTORE, name)
     return lock
 

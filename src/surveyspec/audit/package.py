@@ -4,11 +4,16 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
+import numpy as np
+
 from surveyspec import limits
 from surveyspec.audit import evidence, stored
 from surveyspec.audit.evidence import AGAIN, Evidence
 from surveyspec.audit.lock import Lock, parse_lock
 from surveyspec.compile import Compiled, compile_spec
+from surveyspec.engine.analyse import analyse
+from surveyspec.engine.analysis import Analysis
+from surveyspec.engine.evaluate import Evaluation
 from surveyspec.engine.results import Results
 from surveyspec.errors import refuse
 from surveyspec.files.paths import first_bytes, readable
@@ -46,6 +51,18 @@ class Package:
             if name not in self.files:
                 raise refuse(f"{name} is missing, so nothing can be recomputed.", AGAIN, self.name)
         return evidence.read_evidence(self.files[evidence.TABLE], self.files[evidence.LAYOUT])
+
+    @cached_property
+    def recomputed(self) -> tuple[Evaluation, Analysis]:
+        (units, _), compiled = self.evidence, self.compiled
+        try:
+            with np.errstate(all="ignore"):
+                evaluation = Evaluation(compiled, units.observations(compiled, self.results.census))
+                return evaluation, analyse(evaluation, units.ids)
+        except (LookupError, ValueError, TypeError, AttributeError, AssertionError, ArithmeticError):
+            raise refuse(
+                f"{evidence.TABLE} does not fit the spec and the sizes in {RESULTS}.", AGAIN, self.name
+            ) from None
 
 
 def is_package(path: Path) -> bool:

@@ -1,88 +1,97 @@
 """Holding stored results against the files that they came from, as far as those are at hand."""
 
-from collections.abc import Iterator, Mapping
-from pathlib import Path, PureWindowsPath
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
 
 import numpy as np
 
 from surveyspec import text
+from surveyspec.audit.changes import changes
 from surveyspec.audit.checks import findings
-from surveyspec.audit.compare import mismatches, shown, unit_changes
+from surveyspec.audit.compare import figures_of, mismatches, shown, unit_changes
 from surveyspec.audit.conduct import Conduct
 from surveyspec.audit.evidence import TABLE, Column, gather, variable_columns
-from surveyspec.audit.package import Package
+from surveyspec.audit.finding import AtHand, find_inputs
+from surveyspec.audit.lock import lock_path
+from surveyspec.audit.package import LOCK, Package
 from surveyspec.audit.verdict import Verification, record
 from surveyspec.engine import samples
 from surveyspec.engine.fieldwork import Field, frame_files
 from surveyspec.engine.first_phase import FirstPhase
-from surveyspec.engine.results import InputFile
 from surveyspec.engine.rows import Rows
-from surveyspec.errors import InputError, refuse
-from surveyspec.files.hashes import file_hash
-from surveyspec.files.outputs import Outputs
-from surveyspec.files.paths import is_remote
+from surveyspec.engine.stages import carried_out
+from surveyspec.errors import InputError
+from surveyspec.files.hashes import bytes_hash, file_hash
+from surveyspec.frames.census import Record
 from surveyspec.frames.classes import Classes
 from surveyspec.frames.frame import SampleTable
 from surveyspec.frames.inputs import Inputs
+from surveyspec.spec.document import read_document
+from surveyspec.spec.validate import validate
 from surveyspec.tasks import Runner
 
 
-def _candidates(folder: Path, name: str) -> list[Path]:
-    """A stranger's report names the files, so none is looked for outside the folder."""
-    written, outputs = PureWindowsPath(name), Outputs(folder)
-    inside = not (written.anchor or ".." in written.parts or is_remote(name))
-    names = dict.fromkeys([written.as_posix()] * inside + [written.name])
-    return [folder / own for own in names if own and (folder / own).is_file() and outputs.is_users(own)]
-
-
-def _find(files: list[InputFile], folder: Path) -> tuple[dict[str, Path], list[str]]:
-    """The files that are in a folder, and those that are there with other content."""
-    same, other = {}, []
-    for file in files:
-        candidates = _candidates(folder, file.name) if "Given as a DataFrame." not in file.assumptions else []
-        if matching := next((path for path in candidates if file_hash(path) == file.sha256), None):
-            same[file.name] = matching
-        elif candidates:
-            other.append(f"{candidates[0]} is not the {file.name} that the results were made from.")
-    return same, other
-
-
 def recount(package: Package, given: Path | None, runner: Runner, verdict: Verification) -> None:
-    """Unless a folder is `given`, files are looked for beside the results, or else in the working folder."""
-    provenance = package.results.provenance
+    provenance, compiled = package.results.provenance, package.compiled
     files = [file for file in provenance.inputs if file.roles != ["report"]]
-    folder = (given or Path(package.name).parent).absolute()
-    same, other = _find(files, folder)
-    if given and files and not (same or other):
-        raise refuse(
-            "None of the survey's files is here.",
-            f"Name the folder that holds {text.listed(own.name for own in files)}.",
-            given,
-        )
-    # The working folder counts only if it is this survey's.
-    if not (given or same or other) and _find([provenance.spec, *files], Path.cwd())[0]:
-        folder, (same, other) = Path.cwd(), _find(files, Path.cwd())
-    if same or other:
-        record(verdict, other, f"The hashes of {text.listed(same)} are those recorded.")
-    if absent := [
-        file.name for file in files if file.name not in same and not any(f" {file.name} that" in o for o in other)
-    ]:
+    found = find_inputs([provenance.spec, *files], Path(package.name).parent, given, package.files, verdict)
+    whole = all(file.name in found.same for file in files)
+    if not whole:
         verdict.unchecked.append(
-            f"{text.listed(absent)} {'is' if len(absent) == 1 else 'are'} not at hand, so what was read there is "
-            "taken on trust, and the method checks were not run again. "
-            "Name the folder that holds the survey's files with --inputs."
+            "The method checks, the non-response and the design's tables were not worked out again."
         )
-    compiled = package.compiled
-    if not same or any(name not in same for name, _ in frame_files(compiled)):
-        return
     try:
-        field = Field(compiled, Inputs(folder, compiled.document, given=same), runner)
+        _spec_and_lock(package, found, verdict)
+        if any(name not in found.same for name, _ in frame_files(compiled)):
+            return
+        field = Field(compiled, Inputs(found.folder, compiled.document, given=found.same), runner)
         conduct = Conduct(field, package.lock, afresh=True)
         counted = "The frame and its strata were measured again, and have the sizes that were used."
         record(verdict, _sizes(package, field), counted)
-        _sample(package, conduct, all(file.name in same for file in files), same, verdict)
+        if whole:
+            _answers(package, conduct, verdict)
+        else:
+            _sample(package, conduct, found.same, verdict)
     except InputError as error:
         verdict.faults.extend(f"{problem.file}: {problem.cause}" for problem in error.problems)
+
+
+def _spec_and_lock(package: Package, found: AtHand, verdict: Verification) -> None:
+    """They may rightly have moved on since, so another content is told and is no fault."""
+    name = package.results.provenance.spec.name
+    if name in found.same:
+        document = read_document(found.same[name])
+        differing = changes(validate(document).written(), package.compiled.spec.written())
+        faults = (f"Against {name}: {own}" for own in differing if own.place[0] != "deductions" or own.old is not None)
+        record(verdict, faults, f"{name} is the spec that was run.")
+    elif name in found.other:
+        verdict.unchecked.append(
+            f"{found.other[name]} is not the spec that was run. `surveyspec diff` says how it differs."
+        )
+    lock = lock_path(spec) if (spec := (found.same | found.other).get(name)) else None
+    if lock and lock.is_file() and file_hash(lock) != bytes_hash(package.files.get(LOCK, b""), LOCK):
+        verdict.unchecked.append(f"{lock} is not the lock that the results were made under.")
+
+
+def _answers(package: Package, conduct: Conduct, verdict: Verification) -> None:
+    results, intake = package.results, conduct.intake
+    faults = list(_differences(package, gather(intake).columns, lost=0))
+    tables: dict[str, tuple[Sequence[Record], Sequence[Record]]] = {
+        "the design": (results.stages, carried_out(intake)),
+        "the response": (results.responses, [own.summary for own in intake.returns if own.summary]),
+    }
+    for what, (stored, again) in tables.items():
+        for place, was, now in mismatches(list(map(figures_of, stored)), list(map(figures_of, again))):
+            faults.append(f"In {what}, {'.'.join(map(str, place))} is {shown(was)}, but the files give {shown(now)}.")
+    how = "read" if 1 in conduct.field.plan.samples else "drawn"
+    record(verdict, faults, f"The sample was {how} and its answers were read again, and they give the same units.")
+    # A later release may have other checks, or other words, so what is new is told and is no fault.
+    if others := [own for own in findings(conduct.review()) if own not in results.findings]:
+        verdict.unchecked.extend(
+            f"The results lack this {own.severity}, or word it otherwise: {own.evidence}" for own in others
+        )
+    else:
+        verdict.checked.append("The method checks were run again, and find nothing that the results leave out.")
 
 
 def _sizes(package: Package, field: Field) -> Iterator[str]:
@@ -97,20 +106,11 @@ def _sizes(package: Package, field: Field) -> Iterator[str]:
                 yield f"The frame's {', '.join(map(str, place)) or part} is {shown(now)}, not {shown(was)}."
 
 
-def _sample(package: Package, conduct: Conduct, whole: bool, same: Mapping[str, Path], verdict: Verification) -> None:
+def _sample(package: Package, conduct: Conduct, same: Mapping[str, Path], verdict: Verification) -> None:
     field, (evidence, _) = conduct.field, package.evidence
     declared = field.plan.samples.get(1)
     drawn = "read" if declared else "drawn"
-    if whole:
-        done = f"The sample was {drawn} and its answers were read again, and they give the same table of units."
-        record(verdict, _differences(package, gather(conduct.intake).columns, lost=0), done)
-        stored, found = ({own.check for own in side} for side in (package.results.findings, findings(conduct.review())))
-        # A later release may have more checks, so one that is new is told, and is no fault.
-        if unreported := sorted(found - stored):
-            verdict.unchecked.append(f"Run again, the method checks also find {text.listed(unreported)}.")
-        else:
-            verdict.checked.append("The method checks find nothing that the report leaves out.")
-    elif not declared or declared[0].file in same:
+    if not declared or declared[0].file in same:
         lost = sum(len(ids) for own in package.results.responses[:1] for ids in own.missing.values())
         columns = _first_columns(conduct.first, weights=not lost)
         record(verdict, _differences(package, columns, lost), f"The sample was {drawn} again, with the same units.")

@@ -3,30 +3,20 @@
 import csv
 import io
 from collections.abc import Iterator
-from itertools import compress
 from typing import Any
 
-import numpy as np
-
 from surveyspec import text
-from surveyspec.audit import drift
-from surveyspec.audit.changes import changes
-from surveyspec.audit.compare import mismatches, shown
+from surveyspec.audit import consistency
+from surveyspec.audit.compare import figures_of, mismatches, shown
 from surveyspec.audit.evidence import TABLE
 from surveyspec.audit.package import ESTIMATES, HTML, PDF, RESULTS, Package
 from surveyspec.audit.printed import check_printed
 from surveyspec.audit.verdict import Verification, record
-from surveyspec.engine.analyse import analyse
 from surveyspec.engine.analysis import Analysis
-from surveyspec.engine.evaluate import Evaluation
-from surveyspec.engine.observations import Observations
 from surveyspec.errors import InputError
 from surveyspec.files.guard import unguarded
 from surveyspec.files.hashes import bytes_hash
 from surveyspec.files.pdf import attachments
-from surveyspec.frames import legends
-from surveyspec.stats.arrays import divide, sums
-from surveyspec.stats.designs.stratified import Stratified
 
 _WORDS = {"se": "standard error", "lower": "lower limit", "upper": "upper limit"}
 
@@ -37,24 +27,21 @@ def recompute(package: Package, verdict: Verification) -> bool:
     try:
         evidence, altered = package.evidence
         faults = altered + [fault for fault in faults if not (altered and fault.startswith(TABLE))]
-        with np.errstate(all="ignore"):
-            observations = evidence.observations(package.compiled, results.census)
-            analysis = analyse(Evaluation(package.compiled, observations), evidence.ids)
-        lock_faults = list(_against_lock(package))
+        evaluation, analysis = package.recomputed
+        lock, observations = package.lock, evaluation.observations
     except InputError as error:
         verdict.faults.extend([*faults, *(f"{problem.file}: {problem.cause}" for problem in error.problems)])
-        return False
-    except (LookupError, ValueError, TypeError, AttributeError, AssertionError, ArithmeticError):
-        verdict.faults.extend([*faults, f"{TABLE} does not fit the spec and the sizes in {RESULTS}."])
         return False
     units, rows = text.counted(len(evidence.ids), "unit"), text.counted(len(analysis.estimates), "row")
     record(verdict, faults, f"The table of {units} is as it was written.")
     weights = "The weights follow from the sizes of the strata and the numbers of units."
-    record(verdict, _weights(package, observations), weights)
+    record(verdict, consistency.weight_faults(package, observations), weights)
     figures = f"Every estimate, standard error, interval and table follows from those units ({rows})."
     record(verdict, [*_stored_figures(results.analysis, analysis), *_table(package, analysis)], figures)
-    if package.lock:
-        record(verdict, lock_faults, "The design, the maps' hashes and the strata's sizes are those of the lock.")
+    verdict.faults.extend(consistency.spec_faults(package))
+    if lock:
+        held = "The design, its history, the maps' hashes, the sizes and the number of units are those of the lock."
+        record(verdict, consistency.lock_faults(package, lock, observations), held)
     else:
         verdict.unchecked.append("There is no lock, so nothing shows that the design was fixed before the labels.")
     if package.report:
@@ -84,7 +71,7 @@ def _altered_files(package: Package) -> Iterator[str]:
 
 
 def _stored_figures(stored: Analysis, found: Analysis) -> Iterator[str]:
-    differing = list(mismatches(stored.model_dump(by_alias=True), found.model_dump(by_alias=True)))
+    differing = list(mismatches(figures_of(stored), figures_of(found)))
     # One altered unit moves every table, so the estimates themselves say the most.
     leading = [own for own in differing if own[0][0] == "estimates" and own[0][-1] in ("estimate", "se")]
     for place, was, now in leading or differing:
@@ -118,46 +105,3 @@ def _table(package: Package, analysis: Analysis) -> Iterator[str]:
     for (column, row), was, now in mismatches(written, wanted):
         subject = f"{analysis.estimates[int(row)].label}, {_WORDS.get(str(column), column)}"
         yield f"{subject}: {ESTIMATES} has {shown(was)}, but the units give {shown(now)}."
-
-
-def _weights(package: Package, observations: Observations) -> Iterator[str]:
-    sample, plan, (evidence, _) = observations.sample, package.compiled.plan, package.evidence
-    if (off := ~np.isclose(evidence.columns["weight"], sample.weight, rtol=1e-9, atol=0)).any():
-        names = text.quoted(compress(evidence.ids, off))
-        yield f"The weight of {names} is not the product of its own size and its stages' weights."
-    step, level, census = plan.stages[0], sample.stages[0], observations.census
-    if not isinstance(step.design, Stratified):
-        return
-    spellings = legends.spellings(package.compiled.definitions[step.by]) if step.by else {}
-    merges = getattr(step.stage.design, "merge", None) or {}
-    merged = {text.key(spellings.get(text.key(own), own)): name for name, members in merges.items() for own in members}
-    counts, areas = np.zeros((2, len(level.labels)))
-    for label, (count, area) in census.strata.items():
-        if (name := merged.get(text.key(label), label)) in level.labels:
-            counts[level.labels.index(name)] += count or np.nan
-            areas[level.labels.index(name)] += area
-    by_count = np.isclose(sums(level.stratum, level.weight, len(counts)), counts, rtol=1e-9)
-    by_area = np.isclose(sums(level.stratum[sample.ancestors[0]], sample.weight, len(areas)), areas, rtol=1e-6)
-    # Units of unequal size that take up the weight of lost ones add up to neither.
-    lost = any(own.missing for own in package.results.responses) and not sample.exact_size
-    for n in np.flatnonzero(~by_count & ~by_area & ~np.isin(level.labels, list(merges)) & (not lost)):
-        where = f" in '{level.labels[n]}'" if step.by else ""
-        yield f"The weights of the units{where} do not add up to its size of {shown(areas[n])}."
-    for alike in (level.weight, sample.weight if len(sample.stages) == 1 else level.weight):
-        usual = divide(sums(level.stratum, alike, len(counts)), level.count)[level.stratum]
-        even = sums(level.stratum, ~np.isclose(alike, usual, rtol=1e-9), len(counts)) == 0
-        by_count, by_area = by_count & ~even, by_area & ~even
-    for n in np.flatnonzero((by_count | by_area) & ~np.isin(level.labels, list(merges))):
-        yield f"The units{f' in {level.labels[n]!r}' * bool(step.by)} differ in weight, against the design."
-
-
-def _against_lock(package: Package) -> Iterator[str]:
-    if (lock := package.lock) is None:
-        return
-    results = package.results
-    yield from (f"Since the lock: {change}" for change in changes(lock.design, drift.design_of(package.compiled)))
-    for file in results.provenance.inputs:
-        if lock.inputs.get(file.name, file.sha256) != file.sha256:
-            yield f"{file.name} has another hash in the lock."
-    for place, locked, used in mismatches(lock.census.strata, results.census.strata):
-        yield f"The size of the stratum '{place[0]}' is {shown(used)} in {RESULTS}, but {shown(locked)} in the lock."

@@ -1,6 +1,7 @@
 """From a spec to its sampling plan and its estimation graph. Nothing here opens a file."""
 
 from dataclasses import dataclass
+from typing import Any
 
 from surveyspec.compile.estimates import compile_graph
 from surveyspec.compile.graph import Graph
@@ -19,6 +20,12 @@ class Compiled:
     plan: SamplingPlan
     definitions: Definitions
     graph: Graph
+
+    def resolved(self) -> dict[str, Any]:
+        """The spec with its defaults and the built-in rules that it uses, so that it means the same in any release."""
+        rules = {node.model.rule: node.deduction.written() for node in self.graph.nodes.values() if node.deduction}
+        written = self.spec.written()
+        return written | {"deductions": written["deductions"] | rules}
 
 
 def compile_spec(spec: Spec, document: Document) -> Compiled:

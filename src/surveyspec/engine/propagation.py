@@ -9,7 +9,7 @@ from surveyspec.compile.words import deduction_words
 from surveyspec.engine.analysis import AppliedDeduction, Propagation, Source, finite
 from surveyspec.engine.evaluate import Evaluation, Figure, calculate, distribution
 from surveyspec.engine.roll import REAL
-from surveyspec.spec.formula import Reference, references
+from surveyspec.spec.formula import Operation, Reference, references, walk
 from surveyspec.stats import streams
 from surveyspec.stats.arrays import Floats
 from surveyspec.stats.factors import joint_draws
@@ -17,7 +17,7 @@ from surveyspec.stats.influence import Estimate
 from surveyspec.text import percent
 
 
-def monte_carlo(evaluation: Evaluation, node: Node, count: int) -> Floats:
+def monte_carlo(evaluation: Evaluation, node: Node, count: int, *, for_se: bool = False) -> Floats:
     """Draws of an estimate of one row. A factor has one stream, so that it is the same draw in all its uses."""
     compiled = evaluation.compiled
     nodes, factors = compiled.graph.nodes, compiled.spec.factors
@@ -41,6 +41,13 @@ def monte_carlo(evaluation: Evaluation, node: Node, count: int) -> Floats:
             expression = nodes[reference.name].expression
             assert expression is not None
             drawn[reference] = calculate(expression, value)
+            divisors = (
+                part.operands[1] for part in walk(expression) if isinstance(part, Operation) and part.operator == "/"
+            )
+            if for_se and any(np.ptp(np.sign(calculate(divisor, value).value)) for divisor in divisors):
+                cause = f"A divisor in '{reference.name}' passes zero in the draws, so they have no standard error."
+                fix = "Make its factors `lognormal`, or use `propagation: first-order`."
+                raise compiled.document.refuse(node.place, cause, fix)
         return drawn[reference]
 
     draws = value(Reference(node.name)).value
@@ -72,7 +79,7 @@ def propagate(evaluation: Evaluation, figure: Figure, row: int) -> tuple[Figure,
     propagation = Propagation(row=row, inputs=inputs, sources=sources, first_order_se=finite(figure.se[0]))
     if node.model.propagation != "monte-carlo" or np.isnan(figure.value[0]):
         return figure, propagation
-    draws = monte_carlo(evaluation, node, node.model.draws)
+    draws = monte_carlo(evaluation, node, node.model.draws, for_se=True)
     lower, upper = _limits(draws, node.confidence)[:, None]
     return (
         replace(figure, se=np.array([draws.std(ddof=1)]), lower=lower, upper=upper, df=None),

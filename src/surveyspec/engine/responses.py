@@ -63,9 +63,10 @@ class Responses:
         ]
         self._reason = np.full(len(roster.asked), "not returned", dtype=object)
         self._declined: set[tuple[int, str]] = set()  # units and points that an interpreter saw and did not answer
-        self.sheets = [self._sheet(table, referee=False) for table in self._tables()]
+        self.sheets = self._without_spare_rows([self._sheet(table, referee=False) for table in self._tables()])
         if self.model.referee:
             self.sheets.append(self._sheet(self._read(self.model.referee, "referee"), referee=True))
+            self._check_referee(self.sheets[-1])
         self.answers = self._answers()
 
     def _read(self, name: str, key: str) -> Table:
@@ -109,8 +110,9 @@ class Responses:
             self._reason[unit[export.unanalysed]] = "not analysed"
             self._reason[unit[export.flagged]] = "flagged"
             given = ~export.flagged & ~export.unanalysed
-        if not self._hit and self._columns and all(variable.model.blank is None for variable in self._columns):
-            filled = np.any([~is_missing(self._values(table.take(given), v)) for v in self._columns], axis=0)
+        filled = self._filled(table.take(given))
+        # Where every variable has a `blank`, an empty row is an answer, unless the unit turns out to have a better one.
+        if referee or any(variable.model.blank is None for variable in self._columns):
             self._reason[unit[given][~filled]] = "left empty"
             given[given] = filled
         stray = given & ~self.roster.asked[unit]
@@ -126,6 +128,37 @@ class Responses:
             spots = zip(unit.tolist(), point or [""] * len(unit), strict=True)
             self._declined.update(compress(spots, ~given & ~export.unanalysed))
         return Sheet(table.take(given), unit[given], None if point is None else list(compress(point, given)), referee)
+
+    def _has(self, table: Table, variable: Definition) -> Bools:
+        if variable.model.blank is not None:
+            return table.labels(variable.column).codes >= 0
+        return ~is_missing(self._values(table, variable))
+
+    def _filled(self, table: Table) -> Bools:
+        if self._hit or not self._columns:
+            return np.ones(len(table), dtype=bool)
+        return np.any([self._has(table, variable) for variable in self._columns], axis=0)
+
+    def _without_spare_rows(self, sheets: list[Sheet]) -> list[Sheet]:
+        """Two teams may each fill half of one sheet, and the other half is then no answer of theirs."""
+        if any(variable.model.blank is None for variable in self._columns) or any(sheet.point for sheet in sheets):
+            return sheets
+        filled = [self._filled(sheet.table) for sheet in sheets]
+        answered = np.concatenate([sheet.unit[own] for sheet, own in zip(sheets, filled, strict=True)])
+        kept = [own | ~np.isin(sheet.unit, answered) for sheet, own in zip(sheets, filled, strict=True)]
+        return [
+            Sheet(own.table.take(rows), own.unit[rows], None, own.referee)
+            for own, rows in zip(sheets, kept, strict=True)
+        ]
+
+    def _check_referee(self, referee: Sheet) -> None:
+        """A referee's row replaces the whole answer, so its empty cell would turn another's value into the `blank`."""
+        for variable in (variable for variable in self._columns if variable.model.blank is not None):
+            valued = np.concatenate([sheet.unit[self._has(sheet.table, variable)] for sheet in self.sheets])
+            if (erased := ~self._has(referee.table, variable) & np.isin(referee.unit, valued)).any():
+                cause = f"'{variable.column}' is empty, where an interpreter gave a value ({referee.table.at(erased)})."
+                fix = f"The referee's row replaces the whole answer. Copy the value, or write {variable.model.blank}."
+                raise refuse(cause, fix, referee.table.name)
 
     def _units(self, table: Table, column: str) -> Ints:
         roster = self.roster
@@ -213,6 +246,7 @@ class Responses:
         if count and (self.model.nonresponse == "stop" or count == asked):
             reasons = "; ".join(f"{why}: {text.listed(names)}" for why, names in missing.items())
             fix = "Get their answers, or write `nonresponse: drop` to pass their weight to the rest of their stratum."
+            fix = "Check that the file holds the answers." if count == asked else fix
             fix += " If an empty cell stands for a value, give the variable a `blank:`." * ("empty" in reasons)
             cause = f"{count:,} of {asked:,} units have no answer ({reasons})."
             raise self._field.compiled.document.refuse(self.place, cause, fix)

@@ -85,7 +85,7 @@ class Roll:
         return written_table(csv_bytes(self.columns()), "sample.csv")
 
     def digest(self) -> str:
-        """Of the units' ids, strata and places to a centimetre, in whatever order and spelling."""
+        """Of the units' ids, strata, places to a centimetre and groups, in whatever order and spelling."""
         keys = np.array([text.key(name) for name in self.ids], dtype=str)
         order = np.argsort(keys)
         strata = np.array([text.key(label) for label in self.stratum.labels], dtype=str)[self.stratum.codes[order]]
@@ -93,4 +93,7 @@ class Roll:
         if self.points is not None:
             scale = 1e7 if projections.system(self.points.crs).is_geographic else 1e2
             digest.update(np.rint(np.array([self.points.x, self.points.y])[:, order] * scale).astype("<i8").tobytes())
+        for parent in self.parents.values():
+            _, first, group = np.unique(parent[order], return_index=True, return_inverse=True)
+            digest.update(first[group].astype("<i8").tobytes())
         return digest.hexdigest()

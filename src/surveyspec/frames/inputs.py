@@ -21,6 +21,7 @@ class Input:
     source: Any  # a path, or a DataFrame that stands in for the file
     roles: list[str] = field(default_factory=list)
     tables: list[Table] = field(default_factory=list)
+    parts: set[str] = field(default_factory=set)  # the other inputs that decide a raster
 
     @cached_property
     def sha256(self) -> str:
@@ -91,6 +92,7 @@ class Inputs:
             for part in set(rasters.raster_files(paths)) - set(paths):
                 name = str(part) if is_remote(part) else Path(os.path.relpath(part, self.folder)).as_posix()
                 self.used.setdefault(name, Input(name, part, [str(place[0])]))
+                self.used[names[0]].parts.add(name)
         return self._read[key]
 
     def _path(self, written: str, place: Place) -> Path:

@@ -4,11 +4,13 @@ from functools import cache
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
+import numpy as np
 from pydantic import Field, model_validator
 
 from surveyspec.spec.base import Fault, Model
 from surveyspec.spec.document import read_document
 from surveyspec.spec.quantities import Confidence, Number, Share, Uncertainty, Unit
+from surveyspec.stats.factors import Distribution, se_from_interval
 
 
 class Factor(Model):
@@ -38,8 +40,20 @@ class Factor(Model):
         if self.distribution == "lognormal" and lower <= 0:
             raise Fault("A lognormal factor is always above zero.", "Choose another distribution.", "distribution")
         if self.distribution != "lognormal" and abs(upper + lower - 2 * self.value) > 0.2 * (upper - lower):
-            fix = "Use `distribution: lognormal`, or give a standard error."
+            fix = (
+                "Use `distribution: lognormal`, or give `se`."
+                if upper + lower > 2 * self.value
+                else "Give `se` instead."
+            )
             raise Fault(f"The interval is lopsided, but a {self.distribution} distribution is not.", fix, "interval")
+        if self.distribution == "lognormal" and self.interval:
+            se = se_from_interval(self.value, lower, upper, self.confidence, "lognormal")
+            low, high = Distribution(self.value, se, "lognormal").at(0.5 + np.array([-0.5, 0.5]) * self.confidence)
+            if max(abs(low - lower), abs(high - upper)) > 0.2 * (upper - lower) + 1e-9 * upper:
+                cause = (
+                    f"A lognormal of this mean and spread runs from {low:.3g} to {high:.3g}, not over this interval."
+                )
+                raise Fault(cause, "Check that the value is the mean, or give `se` instead.", "interval")
         return self
 
 

@@ -38,11 +38,11 @@ def check(source: Source) -> Checked:
 def _so_far(conduct: Conduct) -> tuple[Review, str]:
     field = conduct.field
     if field.plan.frame == "stated" and 1 not in field.plan.samples:
-        return Review(field, 0), "It has no sample yet. `surveyspec plan` says how many units to draw."
+        return Review(field, None), "It has no sample yet. `surveyspec plan` says how many units to draw."
     if lacking := awaited(field, 1) + awaited(field, 2):
         note = f"The checks of the answers wait for {text.listed(lacking)}, which cannot be found."
     elif not field.compiled.graph.nodes:
         note = "It has no estimates yet."
     else:
         return conduct.review(), "Its files are in order, and every estimate can be made."
-    return Review(field, conduct.locked_phases, conduct.first), note
+    return Review(field, conduct.lock, conduct.first), note

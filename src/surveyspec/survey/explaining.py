@@ -8,7 +8,6 @@ from surveyspec.audit.conduct import awaited
 from surveyspec.audit.package import Package
 from surveyspec.compile import Compiled
 from surveyspec.engine import describe
-from surveyspec.engine.analyse import analyse
 from surveyspec.engine.analysis import Analysis, Derivation, Row
 from surveyspec.engine.derivations import derive
 from surveyspec.engine.evaluate import Evaluation
@@ -42,11 +41,10 @@ def explain(source: Source, estimate: str | None) -> str:
 def explain_stored(package: Package, estimate: str | None) -> str:
     if estimate is None:
         return _overview(package.compiled)
-    (name, trace), (evidence, altered) = _trace(package.compiled, estimate), package.evidence
+    (name, trace), (_, altered) = _trace(package.compiled, estimate), package.evidence
     if altered:
         raise refuse(altered[0], "Run `surveyspec verify` on it.", package.name)
-    evaluation = Evaluation(package.compiled, evidence.observations(package.compiled, package.results.census))
-    return terminal.sections(trace, *_figures(evaluation, analyse(evaluation, evidence.ids), name, estimate))
+    return terminal.sections(trace, *_figures(*package.recomputed, name, estimate))
 
 
 def _overview(compiled: Compiled) -> str:
@@ -85,19 +83,20 @@ def _trace(compiled: Compiled, estimate: str) -> tuple[str, str]:
     return name, "\n".join(lines(nodes[f"estimate:{name}"], ""))
 
 
+def _plain(labels: str) -> str:
+    """Without quotes, which a shell may have eaten, or spaces around commas."""
+    return text.key(",".join(part.strip() for part in re.sub(r"[\"']", "", labels).split(",")))
+
+
 def _picked(rows: Sequence[Row], name: str, estimate: str) -> list[int]:
-    """`cover`, `cover[forest]` or `cover.proportion["forest", "North"]`; a shell may have eaten the quotes."""
+    """`cover`, `cover[forest]` or `cover.proportion["forest", "North"]`."""
     lead, _, labels = estimate.strip().removesuffix("]").partition("[")
-    measure, wanted = (
-        lead.partition(".")[2],
-        text.key(re.sub(r"""["']|\s*,\s*""", lambda m: "," * ("," in m[0]), labels)),
-    )
+    measure, wanted = lead.partition(".")[2], _plain(labels)
     own = [n for n, row in enumerate(rows) if row.name == name]
     restated = "proportion" if rows[own[0]].measure == "area" and not measure else ""
 
     def spellings(row: Row) -> list[str]:
-        names = ("", row.class_, row.domain, f"{row.class_},{row.domain}")
-        return [text.key(re.sub(r"""["']|\s*,\s*""", lambda m: "," * ("," in m[0]), label)) for label in names]
+        return list(map(_plain, ("", row.class_, row.domain, f"{row.class_},{row.domain}")))
 
     found = [
         n

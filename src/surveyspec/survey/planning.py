@@ -10,7 +10,9 @@ import numpy as np
 
 from surveyspec.audit.checks import findings
 from surveyspec.audit.checks.review import Review
-from surveyspec.audit.lock import Lock, lock_path, read_lock
+from surveyspec.audit.conduct import written_sample
+from surveyspec.audit.drift import is_other_sample
+from surveyspec.audit.lock import lock_path, read_lock
 from surveyspec.audit.planning import Planning, Settled
 from surveyspec.compile.words import frame_words
 from surveyspec.engine import stages
@@ -32,6 +34,8 @@ from surveyspec.text import percent
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_HANDOUTS = ("sample-*", "labelling*.csv", "collect-earth*/*.csv")
 
 
 @dataclass(frozen=True)
@@ -71,32 +75,43 @@ def plan(source: Source, out: Path | None, *, redraw: bool) -> Plan:
     field, earlier = source.field(), read_lock(source.path)
     if field.plan.frame == "stated" and 1 not in field.plan.samples:
         return _allocation(field)
-    planning = Planning(field, earlier, redraw=redraw)
+    lost = written_sample(source.out(out) / "sample.csv") if redraw and not earlier else None
+    taken = max((int(key) for key in lost.labels("id").keys if key.isdigit()), default=0) if lost else 0
+    planning = Planning(field, earlier, redraw=redraw, taken_ids=taken if field.plan.frame != "table" else 0)
     outputs = Outputs(source.out(out), [source.path, *field.inputs.paths])
     files: dict[str, bytes] = {}
-    places, notes = [], []
+    places, notes = [], planning.notes
     for settled in planning.phases:
         handouts = Handouts(field, settled.phase, settled.roll)
         sample, sheets = handouts.sample(), handouts.sheets([turn.number for turn in settled.rounds] or [1])
         table, digest = outputs.folder / handouts.table, bytes_hash(sample[handouts.table], handouts.table)
-        if not (earlier or redraw) and settled.rounds and table.is_file() and file_hash(table.absolute()) != digest:
-            fix = "Restore the lock; or choose another folder with --out; or, to give that sample up, add --redraw."
-            raise refuse("Another sample is here already, and this spec has no lock.", fix, table)
+        if not redraw:
+            _spare_other_sample(table, digest, settled)
         # A sheet that was filled in is the user's. So is a changed sample file, unless the sample has outgrown it.
         spare = sheets if settled.event and settled.rounds else sheets | sample
         theirs = [name for name in spare if outputs.is_users(name)]
-        notes += [f"{outputs.folder / name} has your changes, and was left as it is." for name in theirs]
+        notes += [f"{outputs.folder / name} is an input or has your changes, and was left as it is." for name in theirs]
         files |= {name: content for name, content in (sample | sheets).items() if name not in theirs}
         places.append((_relative(table, source.path), digest))
     lock = planning.lock(places)
-    stale = [*outputs.folder.glob("labelling*.csv"), *outputs.folder.glob("collect-earth*/*.csv")]
-    replaced = any(settled.replaced for settled in planning.phases)
-    written = outputs.write(files, [path.relative_to(outputs.folder).as_posix() for path in stale if replaced])
+    shorter = earlier is not None and len(earlier.samples) > len(lock.samples)
+    replaced = shorter or lost is not None or any(settled.replaced for settled in planning.phases)
+    stale = [path for pattern in _HANDOUTS for path in outputs.folder.glob(pattern) if replaced]
+    written = outputs.write(files, [path.relative_to(outputs.folder).as_posix() for path in stale])
     write_atomic(lock_path(source.path), lock.content())
     written.append(lock_path(source.path))
     summaries = [stage for settled in planning.phases for stage in settled.stages]
-    news = "\n".join([*_news(planning, lock, earlier), *notes, terminal.written(written)])
+    events = lock.history[len(earlier.history) if earlier else 0 :] or ["The sample is the one that was locked."]
+    news = "\n".join([*events, *notes, terminal.written(written)])
     return Plan(written, planning.phases, summaries, terminal.sections(*_design(field, summaries), news))
+
+
+def _spare_other_sample(path: Path, digest: str, settled: Settled) -> None:
+    """One whose lock is lost, or that another spec wrote to the same folder."""
+    table = written_sample(path) if path.is_file() and file_hash(path.absolute()) != digest else None
+    if table and is_other_sample(settled.roll, table):
+        fix = "Restore its lock; or choose another folder with --out; or, to give that sample up, add --redraw."
+        raise refuse("Another sample is here already.", fix, path)
 
 
 def _relative(path: Path, spec: Path) -> str:
@@ -127,7 +142,7 @@ def _design(field: Field, summaries: list[StageSummary]) -> Iterator[str]:
     yield from (terminal.stage(summary, census.dimension) for summary in summaries)
     yield "\n".join(_precision(field, summaries[0]))
     # These cost nothing to find, and are cheapest to mend before anyone labels.
-    review = Review(field, 0, planned={own.label: own.drawn for own in summaries[0].strata if own.size})
+    review = Review(field, None, planned={own.label: own.drawn for own in summaries[0].strata if own.size})
     yield terminal.findings(findings(review, ("few-units", "frame-gaps", "sizes-rescaled", "distorting-projection")))
 
 
@@ -155,9 +170,3 @@ def _precision(field: Field, first: StageSummary) -> Iterator[str]:
     area = f" ({part(margin)})" * (census.dimension == "ha")
     what, points = "from the first phase " * bool(field.plan.second), f"±{margin * 100:.2g} points"
     yield f"At worst, a class's share {what}will have a margin of about {points}{area} at {percent(confidence)}."
-
-
-def _news(planning: Planning, lock: Lock, earlier: Lock | None) -> Iterator[str]:
-    yield from lock.history[len(earlier.history) if earlier else 0 :] or ["The sample is the one that was locked."]
-    if planning.waiting:
-        yield f"Plan again for the second phase, once {planning.waiting}."

@@ -15,7 +15,7 @@ from surveyspec.engine.describe import survey_files
 from surveyspec.errors import refuse
 from surveyspec.spec.document import read_document
 from surveyspec.spec.validate import validate
-from surveyspec.survey import checking, comparing, examples, explaining, planning, running
+from surveyspec.survey import checking, comparing, examples, explaining, planning, running, study_record
 from surveyspec.survey.source import Source
 from surveyspec.tasks import Runner
 
@@ -112,6 +112,8 @@ def verify(path: AnyPath, *, inputs: AnyPath | None = None, progress: Progress |
     """Recompute a report or a folder of results. With the survey's files in the folder `inputs`, check those too."""
     if inputs is not None and not Path(inputs).is_dir():
         raise refuse("There is no such folder.", "Name the folder that holds the survey's maps and tables.", inputs)
+    if study := study_record.study_files(Path(path)):
+        return study_record.verify_study(Path(path), study, _path(inputs), Runner(progress=progress))
     package, verdict = open_package(Path(path)), Verification()
     if recompute(package, verdict):
         recount(package, _path(inputs), Runner(progress=progress), verdict)

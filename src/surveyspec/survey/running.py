@@ -49,7 +49,7 @@ def data_frame(analysis: Analysis) -> "pd.DataFrame":
 def run(source: Source, out: Path | None) -> Run:
     from surveyspec.report.survey_report import render
 
-    conduct, spec = source.conduct(), source.spec
+    conduct, spec = source.conduct(out), source.spec
     inputs, lock, template = conduct.field.inputs, conduct.lock, None
     if spec.report.template != "mrv":
         template = inputs.find(spec.report.template, ("report", "template")).source
@@ -59,7 +59,7 @@ def run(source: Source, out: Path | None) -> Run:
     files = {package.ESTIMATES: csv_bytes(review.analysis.table()), **gather(intake).files()}
     files |= {package.LOCK: lock.content()} if lock else {}
     results = Results(
-        spec=spec.written(),
+        spec=source.compiled.resolved(),
         census=intake.observations.census,
         stages=stages.carried_out(intake),
         responses=[returns.summary for returns in intake.returns if returns.summary],

@@ -9,6 +9,7 @@ from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING
 
 from surveyspec import text
+from surveyspec.audit import stored
 from surveyspec.engine.results import InputFile
 from surveyspec.errors import refuse
 from surveyspec.files.hashes import file_hash
@@ -19,11 +20,12 @@ from surveyspec.study.results import StudyResults, leading, table_of
 from surveyspec.study.running import Simulator
 from surveyspec.survey import terminal
 from surveyspec.survey.source import Source
+from surveyspec.survey.study_record import PDF, RECORD, TABLE, StudyRecord
 
 if TYPE_CHECKING:
     import pandas as pd
 
-TABLE, HTML, PDF = "simulation.csv", "simulation.html", "simulation.pdf"
+HTML = "simulation.html"
 
 
 @dataclass(frozen=True)
@@ -79,9 +81,10 @@ def simulate(source: Source, out: Path | None) -> Simulation:
         outputs = Outputs(folder, [source.path, *inputs])
         _refuse_to_replace(outputs)
         results = simulator.run(spec_file)
-    table = csv_bytes(table_of(results.rows))
-    report = study_report.render(results, list(simulator.pictures.values()), {TABLE: table})
-    files = {TABLE: table, HTML: report.html, **({PDF: report.pdf} if report.pdf else {}), **files}
+    record = StudyRecord(spec=source.document.data, inputs=results.inputs)
+    attached = {TABLE: csv_bytes(table_of(results.rows)), RECORD: stored.json_bytes(record.model_dump(mode="json"))}
+    report = study_report.render(results, list(simulator.pictures.values()), attached)
+    files = {**attached, HTML: report.html, **({PDF: report.pdf} if report.pdf else {}), **files}
     earlier = [path.relative_to(folder).as_posix() for path in folder.glob(f"{generated.FOLDER}/*/*")]
     written = outputs.write(files, remove=[PDF, *earlier])
     notes = [note for note in (results.verdict, *results.notes, report.notice) if note]
@@ -98,7 +101,7 @@ def check_study(source: Source) -> list[str]:
 
 def _refuse_to_replace(outputs: Outputs) -> None:
     """Writing would refuse too, but only after minutes of work."""
-    if taken := [name for name in (TABLE, HTML, PDF) if outputs.is_users(name)]:
+    if taken := [name for name in (TABLE, RECORD, HTML, PDF) if outputs.is_users(name)]:
         cause = "This file was edited, or was not written by surveyspec, and an output would replace it."
         raise refuse(cause, "Move or rename it, or choose another folder with --out.", outputs.folder / taken[0])
 

@@ -40,8 +40,8 @@ class Source:
             raise self.document.refuse(("study",), "This spec is only a study.", fix)
         return Field(self.compiled, self.inputs(), self.runner)
 
-    def conduct(self) -> Conduct:
-        return Conduct(self.field(), read_lock(self.path))
+    def conduct(self, out: Path | None = None) -> Conduct:
+        return Conduct(self.field(), read_lock(self.path), out=self.out(out))
 
     def inputs(self, given: Mapping[str, Any] | None = None) -> Inputs:
         """The spec's files, read afresh. `given` holds paths that stand in for some of them."""

@@ -62,7 +62,7 @@ class _Reader:
         notes = [f"Without {evidence.TABLE}, its units cannot be compared."] * (units is None)
         compiled = package.compiled
         return State(
-            name, compiled.spec.written(), compiled, files, results.census, results.analysis.estimates, units, notes
+            name, compiled.resolved(), compiled, files, results.census, results.analysis.estimates, units, notes
         )
 
     def committed(self, name: str, revision: str, path: Path) -> State:
@@ -118,7 +118,7 @@ def _of_spec(name: str, source: Source, lock: Lock | None, given: dict[str, Path
     state = State(name, source.spec.written())
     if source.is_only_study:
         return state
-    state, inputs = replace(state, compiled=source.compiled), source.inputs(given)
+    state, inputs = replace(state, spec=source.compiled.resolved(), compiled=source.compiled), source.inputs(given)
     present = [(file, place) for file, place in survey_files(source.compiled) if inputs.exists(file)]
     try:
         state = replace(state, files={file: inputs.find(file, place).sha256 for file, place in present})

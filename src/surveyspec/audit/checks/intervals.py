@@ -59,7 +59,8 @@ def _against_one_unit(review: Review, figure: Figure, row: Row) -> str:
     heaviest = (setting.view.weight * (figure.cell.top.values == 0)).max() / setting.size * (_whole(review, row) or 1.0)
     if heaviest <= (row.margin or 0.0) or setting.observations.sample.is_census:
         return ""
-    return f"One more unit of {row.label} could add {amount(heaviest, row)}, and its margin is {amount(row.margin or 0, row)}."
+    added, margin = amount(heaviest, row), amount(row.margin or 0, row)
+    return f"One more unit of {row.label} could add {added}, and its margin is {margin}."
 
 
 def rare_class(review: Review) -> Found | None:

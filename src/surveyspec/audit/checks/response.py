@@ -29,18 +29,21 @@ def sample_differs(review: Review) -> Found | None:
 
 
 def not_locked(review: Review) -> Found | None:
-    returns = review.intake.returns if review.intake else []
-    loose = [own for n, own in enumerate(returns, 1) if n > review.locked and n not in review.field.plan.samples]
-    if not loose:
+    if review.intake is None:
         return None
-    blind = (
-        review.locked == 0
-        and 1 not in review.field.plan.samples
-        and any(own.summary and own.displaced is None for own in loose[:1])
-    )
-    evidence = "No lock holds the sample, so it was drawn anew from the spec and its maps."
-    evidence += " The answers carry no coordinates, so nothing shows that they belong to this sample." * blind
-    return Found("warning" if blind else "note", evidence, "Run `surveyspec plan`, and keep the lock with the spec.")
+    plan, lock, first = review.field.plan, review.lock, review.intake.first.returns
+    # A table's rows have their own ids; the numbers that a draw gives out could belong to any draw.
+    blind = 1 not in plan.samples and plan.frame != "table" and first.summary is not None and first.displaced is None
+    doubt = " The answers carry no coordinates, so nothing shows that they belong to this sample."
+    phases = range(1, len(review.intake.returns) + 1)
+    if any(phase not in plan.samples and not (lock and lock.phase(phase)) for phase in phases):
+        evidence = "No lock holds the sample, so it was drawn anew from the spec and its maps."
+        remedy = "Run `surveyspec plan`, and keep the lock with the spec."
+        return Found("warning", evidence + doubt, remedy) if blind and not lock else Found("note", evidence, remedy)
+    if blind and lock and lock.samples[0].after_answers:
+        remedy = "Put the labelling sheet's `lon` and `lat` back beside the answers, or restore the earlier lock."
+        return Found("warning", f"The sample was locked when its file of answers existed already.{doubt}", remedy)
+    return None
 
 
 def _weights(intake: Intake, phase: int) -> tuple[Floats, float]:
@@ -140,7 +143,8 @@ def unmatched_classes(review: Review) -> Found | None:
             seen = setting.observations.values.categories(mapped)
             if lone := [label for label in seen.labels if text.key(label) not in known and seen.share(label).any()]:
                 parts[mapped, observed] = (
-                    f"'{mapped}' has {text.quoted(lone)}, but '{observed}' has only {text.quoted(setting.labels(observed))}."
+                    f"'{mapped}' has {text.quoted(lone)}, "
+                    f"but '{observed}' has only {text.quoted(setting.labels(observed))}."
                 )
     if not parts:
         return None

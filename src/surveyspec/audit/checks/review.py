@@ -8,6 +8,7 @@ from typing import Literal
 
 import numpy as np
 
+from surveyspec.audit.lock import Lock
 from surveyspec.compile import Compiled
 from surveyspec.engine.analyse import leading_figures
 from surveyspec.engine.analysis import Analysis, Row
@@ -33,7 +34,7 @@ class Review:
     """A survey as far as it has come: a frame, then a sample, then answers and estimates."""
 
     field: Field
-    locked: int  # the number of phases that a lock holds
+    lock: Lock | None
     first: FirstPhase | None = None
     intake: Intake | None = None
     evaluation: Evaluation | None = None
