@@ -117,6 +117,8 @@ def verify(path: AnyPath, *, inputs: AnyPath | None = None, progress: Progress |
     package, verdict = open_package(Path(path)), Verification()
     if recompute(package, verdict):
         recount(package, _path(inputs), Runner(progress=progress), verdict)
+    if (Path(path) / study_record.RECORD).is_file():
+        verdict.unchecked.append(f"The study in this folder was not run again. Verify {study_record.PDF} for that.")
     verdict.unchecked.append("No computation can tell whether the labels and measurements are true.")
     return verdict
 

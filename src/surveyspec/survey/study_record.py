@@ -8,7 +8,7 @@ from tempfile import TemporaryDirectory
 from typing import Any, Literal
 
 from surveyspec import text
-from surveyspec.audit import stored
+from surveyspec.audit import package, stored
 from surveyspec.audit.compare import mismatches, shown
 from surveyspec.audit.evidence import AGAIN
 from surveyspec.audit.finding import find_inputs
@@ -40,12 +40,15 @@ class StudyRecord(Record):
 
 
 def study_files(path: Path) -> dict[str, bytes] | None:
-    """The table and the record, if this is a study's report, or a folder with a study and no other results."""
+    """The table and the record, if this is a study's report or record, or a folder with a study and no other results."""
     if path.is_file() and b"%PDF" in first_bytes(path, str(path)):
         files = attachments(path)
-    elif path.is_dir() and not (path / "results.json").exists():
+    elif path.name == RECORD or (
+        path.is_dir() and not any((path / name).exists() for name in (package.RESULTS, package.PDF))
+    ):
+        folder = path if path.is_dir() else path.parent
         with readable(str(path)):
-            files = {name: (path / name).read_bytes() for name in (TABLE, RECORD) if (path / name).is_file()}
+            files = {name: (folder / name).read_bytes() for name in (TABLE, RECORD) if (folder / name).is_file()}
     else:
         return None
     return files if RECORD in files else None
