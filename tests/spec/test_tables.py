@@ -192,10 +192,10 @@ def test_a_column_of_numbers(tmp_path):
     ("variable", "cells", "kind", "message"),
     [
         ("{classes: [forest]}", ["forest", "forrest"], "classes", r"(?s)'forrest' \(.*3\).*Did you mean 'forest'"),
-        ("{breaks: {low: 0}}", ["1", "-9999"], "classes", "labels.csv.*down to -9999, below its lowest break"),
+        ("{breaks: {low: 0}}", ["1", "-5"], "classes", "labels.csv.*down to -5, below its lowest break"),
         ("{}", range(1001), "classes", "(?s)more than 1,000 distinct values.*breaks"),
         ("{unit: fraction}", ["1", "44"], "numbers", r"from 0 to 1, but holds 44 \(.*3\)"),
-        ("{unit: '%'}", ["-9999"], "numbers", "from 0 to 100, but holds -9999"),
+        ("{unit: '%'}", ["-5"], "numbers", "from 0 to 100, but holds -5"),
     ],
 )
 def test_faults_of_a_column(tmp_path, variable, cells, kind, message):

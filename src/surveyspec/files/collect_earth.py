@@ -54,7 +54,7 @@ def recognise(table: Table) -> Export | None:
 
 
 def answer_shares(table: Table, question: str) -> dict[str, NDArray[np.float64]]:
-    """From plot data, each answer's share of each plot: NaN for a plot without any. Empty if it has no such question."""
+    """From plot data, each answer's share of each plot: NaN for a plot without any. Empty without that question."""
     lead = text.key(question) + ":"
     columns = [] if table.find(question) else [name for name in table.columns if text.key(name).startswith(lead)]
     if not columns:
@@ -63,9 +63,7 @@ def answer_shares(table: Table, question: str) -> dict[str, NDArray[np.float64]]
     whole = per_cent.sum(axis=0)
     if (partly := (per_cent < 0).any(axis=0) | ((whole != 0) & (np.abs(whole - 100) > _ROUNDING))).any():
         cause = f"The answers to '{question}' add up to {whole[partly][0]:g}%, not 100% ({table.at(partly)})."
-        fix = (
-            f'If only some points were asked, read each answer as a number: {{column: "{columns[0]}", unit: "%"}}.'
-        )
+        fix = f'If only some points were asked, read each answer as a number: {{column: "{columns[0]}", unit: "%"}}.'
         raise refuse(cause, fix, table.name)
     shares = per_cent / np.where(whole == 0, np.nan, whole)
     return {name.split(":", lead.count(":"))[-1].strip(): share for name, share in zip(columns, shares, strict=True)}

@@ -40,7 +40,7 @@ class StudyRecord(Record):
 
 
 def study_files(path: Path) -> dict[str, bytes] | None:
-    """The table and the record, if this is a study's report or record, or a folder with a study and no other results."""
+    """The table and the record, if this is a study's report or record, or a folder that holds only a study."""
     if path.is_file() and b"%PDF" in first_bytes(path, str(path)):
         files = attachments(path)
     elif path.name == RECORD or (
