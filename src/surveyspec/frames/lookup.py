@@ -51,9 +51,8 @@ def _read(
     for task, result in enumerate(scanner.run(_look_up, (name, kind), tasks, "Reading the map at the units")):
         for number, value, strays in result:
             if +strays:
-                measuring.measure(
-                    scanner, [Tally(by=variable) for variable, _ in +strays][:1]
-                )  # to name their whole count
+                # A count of the whole map refuses them with their true numbers.
+                measuring.measure(scanner, [Tally(by=variable) for variable, _ in +strays][:1])
                 measuring.refuse_strays(scanner.layout, strays)
             place = places(task, number)
             index[place] = np.arange(done, done := done + len(place))
