@@ -18,7 +18,7 @@ from rasterio.transform import Affine, rowcol
 from scipy import ndimage
 
 import surveyspec
-from surveyspec.files.vectors import geopackage
+from surveyspec.files.geopackages import geopackage
 
 SPECS = Path(__file__).parents[1] / "specs"
 Truth = dict[str, float]

@@ -7,9 +7,10 @@ import pytest
 import shapely
 
 from surveyspec.errors import InputError
+from surveyspec.files.geopackages import geopackage
 from surveyspec.files.hashes import file_hash
 from surveyspec.files.tables import read_table
-from surveyspec.files.vectors import geopackage, polygons, read_layer
+from surveyspec.files.vectors import polygons, read_layer
 
 BOXES = shapely.box([0, 2], 0, [1, 3], 1)
 NAMES = np.array(["Forêt", None], object)

@@ -11,8 +11,8 @@ from surveyspec.engine.fieldwork import Field
 from surveyspec.engine.first_phase import as_points_of_plots
 from surveyspec.engine.roll import Roll
 from surveyspec.files import collect_earth
+from surveyspec.files.geopackages import geopackage
 from surveyspec.files.outputs import csv_bytes
-from surveyspec.files.vectors import geopackage
 
 
 @dataclass(frozen=True)

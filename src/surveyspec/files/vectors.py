@@ -1,15 +1,13 @@
 """Vector layers, in and out. Coordinates are always x then y, so longitude comes first."""
 
-import io
 import re
 import shutil
 import tempfile
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -221,37 +219,3 @@ def polygons(table: Table) -> NDArray[np.object_]:
     if problems:
         raise InputError(*problems)
     return geometry
-
-
-def geopackage(layer: str, geometry: NDArray[np.object_], columns: Mapping[str, NDArray[Any]], crs: str) -> bytes:
-    """A GeoPackage of one layer. The same input gives the same bytes."""
-    import pyogrio
-    import shapely
-
-    kinds = np.unique(shapely.get_type_id(geometry), return_index=True)[1]
-    taken = {title.lower() for title in columns}
-    # GDAL would take a column called `fid` for the key, and sort the rows by it.
-    options = {
-        option: next(spare for n in range(len(taken) + 1) if (spare := usual + "_" * n) not in taken)
-        for option, usual in (("FID", "fid"), ("GEOMETRY_NAME", "geom"))
-    }
-    fields = [np.asarray(values) for values in columns.values()]
-    buffer = io.BytesIO()
-    before = pyogrio.get_gdal_config_option("OGR_CURRENT_DATE")
-    pyogrio.set_gdal_config_options({"OGR_CURRENT_DATE": "2000-01-01T00:00:00.000Z"})
-    try:
-        pyogrio.raw.write(
-            buffer,
-            shapely.to_wkb(geometry),
-            [field.astype(object) if field.dtype.kind in "UT" else field for field in fields],
-            list(columns),
-            layer=layer,
-            driver="GPKG",
-            geometry_type=geometry[kinds[0]].geom_type if len(kinds) == 1 else "Unknown",
-            crs=crs,
-            dataset_options={"VERSION": "1.2"},  # older QGIS warns about later versions
-            layer_options=options,
-        )
-    finally:
-        pyogrio.set_gdal_config_options({"OGR_CURRENT_DATE": before})
-    return buffer.getvalue()

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from surveyspec.files.vectors import geopackage
+from surveyspec.files.geopackages import geopackage
 from surveyspec.spec.document import Document, Place
 from surveyspec.spec.study import Plantations
 from surveyspec.stats.arrays import Floats, Ints, Keys
