@@ -42,14 +42,14 @@ class Bench:
         rounds = [[work() for work in works.values()] for _ in range(repeats or self.repeats)]
         usages = [typical(list(runs)) for runs in zip(*rounds, strict=True)]
         for name, usage in zip(works, usages, strict=True):
-            print(f"  {name:<44}{usage}", flush=True)
+            print(f"  {name:<48}{usage}", flush=True)
         return usages
 
     def judge(self, what: str, value: float, *, least: float = float("-inf"), most: float = float("inf")) -> None:
         met = least <= value <= most
         self.misses += not met
         bound = f"at most {most:g}" if most < float("inf") else f"at least {least:g}"
-        print(f"{'met ' if met else 'MISS'} {what}: {value:.3g} ({bound})", flush=True)
+        print(f"{'met ' if met else 'MISS'} {what}: {value:.4g} ({bound})", flush=True)
 
 
 def maps(bench: Bench) -> None:

@@ -160,6 +160,7 @@ def refuse_strays(layout: Layout, strays: Counter[tuple[str, int]]) -> None:
 
 def _by_stratum(counted: _Counted) -> Tiles:
     entries, names = np.concatenate(counted.entries), list(counted.strata)
+    counted.entries.clear()
     entries = entries[np.lexsort((entries["tile"], entries["stratum"]))]
     parts = np.split(entries, np.flatnonzero(np.diff(entries["stratum"])) + 1)
     return {names[part["stratum"][0]]: part for part in parts}
