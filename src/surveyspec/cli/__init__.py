@@ -11,6 +11,7 @@ from typing import Annotated
 
 import typer
 
+from surveyspec import resources
 from surveyspec.cli import check, diff, explain, init, plan, run, simulate, verify
 from surveyspec.cli.common import say
 from surveyspec.errors import SurveyError
@@ -57,6 +58,7 @@ def main() -> None:
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    resources.describe_fields = False
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # an old Windows console lacks many letters

@@ -5,6 +5,8 @@ from typing import Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
+from surveyspec import resources
+
 Dimension = Literal["ha", "units", "share"]
 
 
@@ -27,7 +29,7 @@ class Record(BaseModel):
     model_config = ConfigDict(
         extra="forbid",
         frozen=True,
-        use_attribute_docstrings=True,
+        use_attribute_docstrings=resources.describe_fields,
         defer_build=True,
         populate_by_name=True,
         allow_inf_nan=False,

@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 
 from pydantic import BaseModel, ConfigDict, Discriminator, model_validator
 
-from surveyspec import text
+from surveyspec import resources, text
 
 
 class Fault(ValueError):
@@ -27,7 +27,11 @@ class UnknownKey:
 
 class Model(BaseModel):
     model_config = ConfigDict(
-        extra="forbid", frozen=True, str_min_length=1, use_attribute_docstrings=True, defer_build=True
+        extra="forbid",
+        frozen=True,
+        str_min_length=1,
+        use_attribute_docstrings=resources.describe_fields,
+        defer_build=True,
     )
 
     shorthand: ClassVar[str | None] = None  # the key that a bare value stands for
