@@ -90,6 +90,18 @@ def patches(project, hits):
     )
 
 
+def plot_data(project, unfinished):
+    ids = project.labelled().read("labels.csv").id
+    trees = ids % 5 * 25
+    answers = {
+        "Cover:Trees": trees.where(ids != unfinished, 0),
+        "Cover:Other": (100 - trees).where(ids != unfinished, 0),
+    }
+    project.write({"plotid": ids, "email": "a@example.org", "flagged": False, **answers})
+    project.respond(variables={"trees": {"column": "Cover:Trees", "unit": "%"}})
+    return project.change(estimates={"trees": {"total": "trees"}})
+
+
 def dropping(project, count):
     return project.labelled().write(project.read("labels.csv")[count:]).respond(nonresponse="drop")
 
@@ -114,6 +126,7 @@ FIRES = {
     "sample-differs": (lambda p: edited(p, lambda t: t[1:]), "lists 59 units"),
     "not-locked": (lambda p: without_lock(p, ["id", "reference"]), "nothing shows that they belong to this sample"),
     "non-response": (lambda p: dropping(p, 20), "Whatever they hold"),
+    "partial-answers": (lambda p: plot_data(p, 13), "under 100% at '13'"),
     "unmatched-classes": (
         lambda p: relabel(p, lambda own: own.stratum.replace("open", "grass")).respond(variables={"reference": {}}),
         "'map' has 'open', but 'reference' has only",
@@ -138,6 +151,7 @@ FIRES = {
     "undocumented": (lambda p: p.change(report={"definitions": {"forest": "Trees."}}), "meaning of 'open' and 'loss'"),
 }
 QUIET = {
+    "partial-answers": lambda p: plot_data(p, None),
     "sizes-rescaled": lambda p: stated(p, {"forest": "50%", "open": "30%", "loss": "20%"}),
     "auxiliary-mismatch": lambda p: with_predictor(p, 9.7),
     "outside-stratum": lambda p: edited(p, lambda table: table, stratum="stratum"),

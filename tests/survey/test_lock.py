@@ -126,6 +126,16 @@ def test_a_lock_that_is_lost_after_a_top_up_cannot_pass_the_labels_to_other_unit
     assert locked.findings()["not-locked"].severity == "warning"
 
 
+def test_a_spec_that_is_renamed_after_a_top_up_asks_for_its_lock(locked):
+    wanted = locked.design(per_stratum=70).labelled().row().estimate
+    (locked.folder / "poetry.lock").write_text("not ours")
+    locked.path = locked.path.rename(locked.folder / "park.yaml")
+    assert "Copy it to park.lock" in locked.refusal()
+    assert "Copy it to park.lock" in locked.refusal("plan")
+    locked.lock.rename(locked.folder / "park.lock")
+    assert locked.row().estimate == wanted
+
+
 def test_a_new_draw_without_a_lock_still_takes_new_ids(locked):
     locked.lock.unlink()
     assert locked.change(seed=8).survey.plan(redraw=True).sample.id[0] == "181"

@@ -163,7 +163,7 @@ def test_a_question_of_the_plot_data_gives_classes(project, labels):
     export.loc[2, "Cover:Cloud"] = 20
     assert "add up to 120%, not 100% (line 4)" in project.write(export).refusal()
     export.loc[2, ["Cover:Forest", "Cover:Open"]] = [40, 40]
-    assert "The answer 'Cloud' is not among the classes of 'reference' (line 4)" in project.write(export).refusal()
+    assert "not among the classes of 'reference': 'Cloud' (line 4)" in project.write(export).refusal()
     project.spec["response"]["variables"]["reference"]["missing"] = ["cloud"]
     assert "1 of 180 units have no answer" in project.change().refusal()
 

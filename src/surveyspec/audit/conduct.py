@@ -79,7 +79,11 @@ class Conduct:
                 and drift.is_other_sample(roll, earlier)
             ):
                 cause = "The spec has no lock, and draws other units than this file holds under the same ids."
-                raise refuse(cause, "Restore the lock; or name this file under `sample`.", earlier.name)
+                raise refuse(
+                    cause,
+                    "Restore the lock, from git or from lock.json; or name this file under `sample`.",
+                    earlier.name,
+                )
             return roll.table()
         path = self._written(locked)
         if path and file_hash(path) == locked.sha256:

@@ -13,7 +13,7 @@ from surveyspec.errors import refuse
 from surveyspec.files.paths import readable
 from surveyspec.frames.census import Census, Record
 
-_RESTORE = "Restore it from git. Only the lock knows which ids a top-up or a new draw gave to which units."
+_RESTORE = "Restore it from git, or from lock.json among the results. Only the lock knows which id is which unit."
 
 
 class Round(Record):

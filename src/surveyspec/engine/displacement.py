@@ -36,8 +36,8 @@ def displaced(responses: Responses, places: Points | None, unit_hectares: float)
                 f"the sample has them ({sheet.table.at(far[unit])})."
             )
             fix = (
-                "The answers seem to belong to another sample, or longitude and latitude are swapped. If the "
-                "coordinates are blurred on purpose, take them out of the file."
+                "The answers seem to belong to another sample. Check that the spec's lock is in place, and that "
+                "longitude and latitude are not swapped. Take out only coordinates that were blurred on purpose."
             )
             raise refuse(cause, fix, sheet.table.name)
         found = (found or set()) | set(units[far].tolist())

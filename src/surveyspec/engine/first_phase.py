@@ -38,7 +38,7 @@ class Returns:
     summary: ResponseSummary | None
     kept: Bools  # of the units that were selected
     displaced: list[str] | None = None  # ids answered somewhere else; None if that cannot be told
-    has_points: bool = False  # a unit's value is a mean over its points
+    responses: Responses | None = None
 
 
 class FirstPhase:
@@ -118,7 +118,7 @@ class FirstPhase:
             return Returns(None, np.ones(rows.count, dtype=bool))
         summary = responses.summary({name: lacking[: len(self.table.ids)] for name, lacking in empty.items()})
         kept = ~self.inside | (asked & ~np.any([np.zeros_like(asked), *empty.values()], axis=0))
-        return Returns(summary, kept, moved, responses.answers.has_points)
+        return Returns(summary, kept, moved, responses)
 
     @cached_property
     def responding(self) -> Sample:

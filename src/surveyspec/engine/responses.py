@@ -61,6 +61,7 @@ class Responses:
         self._columns = [
             variable for variable in definitions if (variable.answered, variable.source) == (phase, "column")
         ]
+        self._has_codes = any(variable.model.missing for variable in self._columns)
         self._reason = np.full(len(roster.asked), "not returned", dtype=object)
         self._declined: set[tuple[int, str]] = set()  # units and points that an interpreter saw and did not answer
         self.sheets = self._without_spare_rows([self._sheet(table, referee=False) for table in self._tables()])
@@ -113,7 +114,7 @@ class Responses:
         filled = self._filled(table.take(given))
         # Where every variable has a `blank`, an empty row is an answer, unless the unit turns out to have a better one.
         if referee or any(variable.model.blank is None for variable in self._columns):
-            self._reason[unit[given][~filled]] = "left empty"
+            self._reason[unit[given][~filled]] = "no value" if self._has_codes else "left empty"
             given[given] = filled
         stray = given & ~self.roster.asked[unit]
         # A file that also lists the first phase, or points outside the frame, holds units that were never asked.
@@ -232,12 +233,22 @@ class Responses:
     def answered(self) -> Bools:
         return np.bincount(self.answers.unit, minlength=len(self.roster.asked)) > 0
 
+    @property
+    def partly_answered(self) -> dict[str, list[str]]:
+        """By column, the plots whose percentage counts points without an answer as zeros."""
+        found = {}
+        for variable in self._columns:
+            parts = [own.unit[collect_earth.partly_answered(own.table, variable.column)] for own in self.sheets]
+            if len(units := np.unique(np.concatenate(parts))):
+                found[variable.column] = [self.roster.identity.ids[n] for n in units.tolist()]
+        return found
+
     def summary(self, empty: dict[str, Bools]) -> ResponseSummary:
         """`empty` holds, by variable, the units whose answer lacks it. Stops unless the spec treats non-response."""
         ids, reason = self.roster.identity.ids, self._reason.copy()
         lost = self.roster.asked & ~self.answered
         for name, units in empty.items():
-            reason[units & ~lost] = f"'{name}' is empty"
+            reason[units & ~lost] = f"'{name}' has no value" if self._has_codes else f"'{name}' is empty"
             lost |= units
         missing: dict[str, list[str]] = {}
         for n in np.flatnonzero(lost).tolist():

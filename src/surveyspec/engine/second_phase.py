@@ -152,7 +152,7 @@ class SecondPhase:
         )
         lacking = {name: np.isin(units, unit[rows]) for name, rows in empty.items()}
         answered = responses.answered & ~np.any([np.zeros(len(units), dtype=bool), *lacking.values()], axis=0)
-        return Returns(responses.summary(lacking), answered[member], moved, responses.answers.has_points)
+        return Returns(responses.summary(lacking), answered[member], moved, responses)
 
     @cached_property
     def responding(self) -> Sample:

@@ -201,7 +201,7 @@ class Table:
         decimal = self.reading.decimal or self._decimal_mark(position, written, codes, spellings)
         numbers = [self._number(*pair, decimal, percent) for pair in zip(values, spellings, strict=True)]
         if bad := [n for n, number in enumerate(numbers) if number is None]:
-            fix = "Write a plain number without its unit, or leave the cell empty if the value is missing."
+            fix = "Write a plain number without its unit, or leave the cell empty. A variable can list `missing` codes."
             if any(numerals.is_number(spellings[n]) for n in bad):
                 fix = f"The decimal mark is taken to be '{decimal}'. Mend the cells, or `decimal:` and `thousands:`."
             raise self._bad_cells(column, "holds values that are not numbers", fix, codes, spellings, bad)

@@ -53,20 +53,33 @@ def recognise(table: Table) -> Export | None:
     return Export(plot, point, interpreter, flagged, unanalysed, lon, lat)
 
 
+def _answers(table: Table, question: str) -> tuple[list[str], NDArray[np.float64]]:
+    """A question's columns in plot data, and their percentages."""
+    columns = [name for name in table.columns if text.key(name).startswith(text.key(question) + ":")]
+    return columns, np.nan_to_num([table.numbers(name, percent=True) for name in columns])
+
+
+def partly_answered(table: Table, column: str) -> NDArray[np.bool_]:
+    """The plots at which the question of a `question:answer` column was not answered for every point."""
+    question = column.rpartition(":")[0]
+    columns, per_cent = _answers(table, question) if question and recognise(table) else ([], np.zeros(0))
+    return per_cent.sum(axis=0) < 100 - _ROUNDING if len(columns) > 1 else np.zeros(len(table), dtype=bool)
+
+
 def answer_shares(table: Table, question: str) -> dict[str, NDArray[np.float64]]:
     """From plot data, each answer's share of each plot: NaN for a plot without any. Empty without that question."""
-    lead = text.key(question) + ":"
-    columns = [] if table.find(question) else [name for name in table.columns if text.key(name).startswith(lead)]
+    columns, per_cent = ([], np.zeros(0)) if table.find(question) else _answers(table, question)
     if not columns:
         return {}
-    per_cent = np.nan_to_num([table.numbers(name, percent=True) for name in columns])
     whole = per_cent.sum(axis=0)
     if (partly := (per_cent < 0).any(axis=0) | ((whole != 0) & (np.abs(whole - 100) > _ROUNDING))).any():
         cause = f"The answers to '{question}' add up to {whole[partly][0]:g}%, not 100% ({table.at(partly)})."
         fix = f'If only some points were asked, read each answer as a number: {{column: "{columns[0]}", unit: "%"}}.'
         raise refuse(cause, fix, table.name)
     shares = per_cent / np.where(whole == 0, np.nan, whole)
-    return {name.split(":", lead.count(":"))[-1].strip(): share for name, share in zip(columns, shares, strict=True)}
+    return {
+        name.split(":", question.count(":") + 1)[-1].strip(): share for name, share in zip(columns, shares, strict=True)
+    }
 
 
 def uploads(

@@ -56,6 +56,8 @@ def resolve(folder: Path, written: str, *, allow_network: bool = False) -> Path:
     if exists:
         kind = "a folder" if path.is_dir() else "a device or a pipe"
         raise refuse(f"'{written}' is {kind}, not a file.", "Name the file itself.")
+    if "*" in written:
+        raise refuse(f"'{written}' is a pattern, not a file.", "List the files, or join rasters with `gdalbuildvrt`.")
     fix = "Paths are relative to the spec's folder."
     with suppress(OSError, ValueError):
         hint = text.suggestion(path.name, sorted(entry.name for entry in path.parent.iterdir()))

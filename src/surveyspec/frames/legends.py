@@ -103,16 +103,12 @@ def from_shares(shares: Mapping[str, Floats], definition: Definition, table: Tab
     labels = definition.labels or ordered(list(shares))
     known = {text.key(label): label for label in labels} | spellings(definition)
     found = dict.fromkeys(labels, nothing)
-    for answer, share in shares.items():
-        if text.key(answer) in known:
-            found[known[text.key(answer)]] = found[known[text.key(answer)]] + share
-        elif (share > 0).any():
-            cause = f"The answer '{answer}' is not among the classes of '{definition.name}' ({table.at(share > 0)})."
-            raise refuse(
-                cause,
-                f"Add it to `classes`, or to `missing` if it means no answer. {text.suggestion(answer, labels)}",
-                table.name,
-            )
+    if strays := [answer for answer, share in shares.items() if text.key(answer) not in known and (share > 0).any()]:
+        where = text.listed((f"'{answer}' ({table.at(shares[answer] > 0)})" for answer in strays), 30)
+        cause = f"There are answers that are not among the classes of '{definition.name}': {where}."
+        raise refuse(cause, "Add them to `classes`, or to `missing` if they mean no answer.", table.name)
+    for answer in (answer for answer in shares if text.key(answer) in known):
+        found[known[text.key(answer)]] = found[known[text.key(answer)]] + shares[answer]
     return Shares(found)
 
 

@@ -137,7 +137,9 @@ def of_costs(scenarios: Sequence[ScenarioSummary], cheapest: str | None) -> Char
         plain_ticks(axes.yaxis, 5)
         _name_points(axes, [point[:3] for point in points], cheapest)
         figure.legend(loc="outside upper right", ncols=3)
-        return finished(figure, "Each scenario's cost and mean margin. Dots below the line meet the target.")
+        return finished(
+            figure, "Cost and mean margin. Below the line, a scenario whose intervals cover meets the target."
+        )
 
 
 def _name_points(axes: Any, points: list[tuple[str, float, float]], cheapest: str | None) -> None:

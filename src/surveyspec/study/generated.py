@@ -30,7 +30,8 @@ class Generated:
         if isinstance(self.model, FromMap) and self.model.confusion:
             del written["forest"]
         kind, settings = written.pop("type"), ", ".join(f"{key}: {value}" for key, value in written.items())
-        return f"{self.folder}, by the generator '{kind}' ({settings})."
+        unquoted = settings.replace("'", "")
+        return f"{self.folder}, by the generator '{kind}' ({unquoted})."
 
 
 class Generators:

@@ -12,7 +12,7 @@ from surveyspec.audit.checks import findings
 from surveyspec.audit.checks.review import Review
 from surveyspec.audit.conduct import written_sample
 from surveyspec.audit.drift import is_other_sample
-from surveyspec.audit.lock import lock_path, read_lock
+from surveyspec.audit.lock import lock_path
 from surveyspec.audit.planning import Planning, Settled
 from surveyspec.compile.words import frame_words
 from surveyspec.engine import stages
@@ -72,7 +72,7 @@ class Plan:
 
 
 def plan(source: Source, out: Path | None, *, redraw: bool) -> Plan:
-    field, earlier = source.field(), read_lock(source.path)
+    field, earlier = source.field(), source.lock()
     if field.plan.frame == "stated" and 1 not in field.plan.samples:
         return _allocation(field)
     lost = written_sample(source.out(out) / "sample.csv") if redraw and not earlier else None

@@ -16,7 +16,7 @@ from surveyspec.files.hashes import file_hash
 from surveyspec.files.outputs import Outputs, csv_bytes
 from surveyspec.report import numbers, study_report
 from surveyspec.study import generated
-from surveyspec.study.results import StudyResults, leading, table_of
+from surveyspec.study.results import StudyResults, StudyRow, leading, table_of
 from surveyspec.study.running import Simulator
 from surveyspec.survey import terminal
 from surveyspec.survey.source import Source
@@ -51,6 +51,15 @@ class Simulation:
         return terminal.sections(_comparison(self._results), "\n".join(self.notes), terminal.written(self.files))
 
 
+def _margin(row: StudyRow) -> str:
+    if row.margin is None:
+        return ""
+    share = row.measure == "proportion" or row.measure.endswith("accuracy") or row.unit == "fraction"
+    return (
+        f"{numbers.number(row.margin * 100, 2)} pp" if share else f"{numbers.number(row.margin, 3)} {row.unit}".strip()
+    )
+
+
 def _comparison(results: StudyResults) -> str:
     """With a target, only the figures that it is about."""
     rows = leading(results.rows)
@@ -60,6 +69,7 @@ def _comparison(results: StudyResults) -> str:
             row.scenario * (len(results.scenarios) > 1),
             ", ".join(filter(None, (row.name, row.subject(with_measure=row.measure.endswith("accuracy"))))),
             *(numbers.percent(share, 1) for share in (row.relative_bias, row.relative_rmse, row.relative_margin)),
+            _margin(row),
             numbers.percent(row.coverage, 1),
             f"{row.failed:,}" * bool(row.failed),
             "" if row.cost is None else numbers.number(row.cost),
@@ -67,7 +77,7 @@ def _comparison(results: StudyResults) -> str:
         ]
         for row in rows
     ]
-    head = ["scenario", "", "bias", "RMSE", "margin", "coverage", "failed", "cost", "target"]
+    head = ["scenario", "", "bias", "RMSE", "margin", "that is", "coverage", "failed", "cost", "target"]
     return f"Bias, RMSE and margin are relative to the truth.\n{terminal.table(head, lines, left=2, most=60)}"
 
 

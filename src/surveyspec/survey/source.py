@@ -7,9 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from surveyspec.audit.conduct import Conduct
-from surveyspec.audit.lock import read_lock
+from surveyspec.audit.drift import design_of
+from surveyspec.audit.lock import Lock, lock_path, read_lock
 from surveyspec.compile import Compiled, compile_spec
 from surveyspec.engine.fieldwork import Field
+from surveyspec.errors import InputError
 from surveyspec.frames.inputs import Inputs
 from surveyspec.spec.document import Document
 from surveyspec.spec.survey import Spec
@@ -40,8 +42,25 @@ class Source:
             raise self.document.refuse(("study",), "This spec is only a study.", fix)
         return Field(self.compiled, self.inputs(), self.runner)
 
+    def lock(self) -> Lock | None:
+        if (lock := read_lock(self.path)) is None:
+            self._refuse_anothers_ids()
+        return lock
+
+    def _refuse_anothers_ids(self) -> None:
+        """A spec that was renamed or copied would number its sample afresh, and so give old labels to other units."""
+        for path in sorted(self.path.parent.glob("*.lock")) if 1 not in self.compiled.plan.samples else ():
+            try:
+                other = read_lock(path)
+            except InputError:
+                continue  # another program's
+            if other and other.samples[0].draws > 1 and other.design == design_of(self.compiled):
+                cause = f"The spec has no lock, but {path.name} holds this very design, with ids that only it knows."
+                fix = f"Copy it to {lock_path(self.path).name}; or, for a new sample, choose another seed."
+                raise self.document.refuse((), cause, fix)
+
     def conduct(self, out: Path | None = None) -> Conduct:
-        return Conduct(self.field(), read_lock(self.path), out=self.out(out))
+        return Conduct(self.field(), self.lock(), out=self.out(out))
 
     def inputs(self, given: Mapping[str, Any] | None = None) -> Inputs:
         """The spec's files, read afresh. `given` holds paths that stand in for some of them."""

@@ -21,6 +21,7 @@ CHECKS: dict[str, Check] = {
     "sample-differs": response.sample_differs,
     "not-locked": response.not_locked,
     "non-response": response.non_response,
+    "partial-answers": response.partial_answers,
     "unmatched-classes": response.unmatched_classes,
     "mixed-units": response.mixed_units,
     "dominant-units": precision.dominant_units,

@@ -38,7 +38,7 @@ def not_locked(review: Review) -> Found | None:
     phases = range(1, len(review.intake.returns) + 1)
     if any(phase not in plan.samples and not (lock and lock.phase(phase)) for phase in phases):
         evidence = "No lock holds the sample, so it was drawn anew from the spec and its maps."
-        remedy = "Run `surveyspec plan`, and keep the lock with the spec."
+        remedy = "Restore the lock if there was one. Otherwise run `surveyspec plan`, and keep the lock with the spec."
         return Found("warning", evidence + doubt, remedy) if blind and not lock else Found("note", evidence, remedy)
     if blind and lock and lock.samples[0].after_answers:
         remedy = "Put the labelling sheet's `lon` and `lat` back beside the answers, or restore the earlier lock."
@@ -101,6 +101,18 @@ def non_response(review: Review) -> Found | None:
     return Found("warning" if widest > 0.25 else "note", " ".join(parts), remedy)
 
 
+def partial_answers(review: Review) -> Found | None:
+    parts = [
+        f"The answers to the question of '{column}' add up to under 100% at {text.quoted(ids)}."
+        for returns in (review.intake.returns if review.intake else ())
+        for column, ids in (returns.responses.partly_answered if returns.responses else {}).items()
+    ]
+    if not parts:
+        return None
+    remedy = "That is right for a question that only some points get. Otherwise have the plots finished, or flag them."
+    return Found("warning", f"{sentences(parts)} The points without an answer count as zeros.", remedy)
+
+
 def _varies_within(intake: Intake, name: str, kind: Kind, *, condition: bool = False) -> bool:
     values = intake.observations.values
     if kind == "classes":
@@ -108,7 +120,7 @@ def _varies_within(intake: Intake, name: str, kind: Kind, *, condition: bool = F
     if condition:
         return bool((np.nan_to_num(values.numbers(name)) % 1).any())
     answered = any(part.answered for part in closure(values.definitions, name))
-    return answered and any(returns.has_points for returns in intake.returns)
+    return answered and any(own.responses and own.responses.answers.has_points for own in intake.returns)
 
 
 def mixed_units(review: Review) -> Found | None:
