@@ -76,7 +76,7 @@ def test_the_made_up_truth_is_written_out(done):
     assert set(simulation.files) == {path for path in out.rglob("[!.]*") if path.is_file()}
 
 
-def test_the_report_holds_the_verdict_the_maps_the_charts_and_the_figures(done):
+def test_the_report_holds_the_verdict_the_maps_the_charts_and_the_figures(done, pango):
     simulation, out = done
     words, row = printed(out / "simulation.pdf"), one(simulation.table, scenario="large", measure="area", class_="loss")
     for expected in (
@@ -105,7 +105,7 @@ def test_the_summary_shows_the_target_s_figure(done):
     assert [(line.split()[0], line.split()[-1]) for line in lines[2:4]] == [(HOSTILE, "missed"), ("large", "met")]
 
 
-def test_a_report_shows_failures_and_undefined_figures(folder):
+def test_a_report_shows_failures_and_undefined_figures(folder, pango):
     estimates = {
         "none": {"mean": "biomass", "where": "biomass < 0 - 999"},
         "zero": {"total": "biomass", "where": "biomass < 0 - 999"},

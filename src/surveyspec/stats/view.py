@@ -12,7 +12,7 @@ from surveyspec.stats.sample import Sample
 
 NORMALISED = Description(
     "Scaling to the frame",
-    "In this design the weights add up to the frame only on average. Each weighted sum is therefore scaled by the "
+    "In this design the weights need not add up to the frame. Each weighted sum is therefore scaled by the "
     "frame's known size A over the sum of the weights, so that classes add up to the frame. "
     "The variance allows for it.",
     r"\hat{Y} = A\, \frac{\sum_i w_i\, y_i}{\sum_i w_i}",

@@ -55,6 +55,7 @@ def dominant_units(review: Review) -> Found | None:
     if not felt:
         return None
     buffered = any(variable.model.buffer for variable in review.compiled.definitions.values())
+    buffered |= any("buffer" in text.key(label) for label in review.field.frame.census.strata)
     remedy = "Check those answers again, but change none for its effect on the result. Sample more in their strata"
     remedy += "." if buffered else "; if they are omissions, give the next survey a buffer stratum."
     return Found("warning", sentences(felt), remedy)
