@@ -56,7 +56,7 @@ def test_bad_input_is_refused_with_status_two(project, command, verb):
 
 
 def test_a_fault_of_ours_cannot_pass_for_a_failed_verification(command, monkeypatch):
-    monkeypatch.setattr("surveyspec.survey.public.open_package", lambda path: 1 / 0)
+    monkeypatch.setattr("surveyspec.survey.public.open_package", lambda *_: 1 / 0)
     status, words = command("verify", "report.pdf")
     assert (status, "ZeroDivisionError" in words, "Traceback" in words) == (3, True, False)
 

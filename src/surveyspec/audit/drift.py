@@ -53,7 +53,8 @@ def _tallies(compiled: Compiled) -> list[Tally]:
 
 def counted_variables(compiled: Compiled) -> dict[str, Any]:
     used = _variables(compiled, (name for tally in _tallies(compiled) for name in (tally.by, tally.of)))
-    return {name: model for name, model in used.items() if name not in design_of(compiled).get("auxiliary", ())}
+    in_design = design_of(compiled).get("auxiliary", ())
+    return {name: model for name, model in used.items() if name not in in_design}
 
 
 def population_hashes(field: Field) -> dict[str, str]:

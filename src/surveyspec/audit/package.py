@@ -70,13 +70,18 @@ def is_package(path: Path) -> bool:
     return path.is_dir() or path.suffix.lower() in (".pdf", ".json")
 
 
-def open_package(path: Path) -> Package:
-    """From a report, a folder of results, or the results.json in one."""
+def attached_files(path: Path) -> dict[str, bytes] | None:
+    """None unless the path is of a PDF."""
+    return attachments(path) if path.is_file() and b"%PDF" in first_bytes(path, str(path)) else None
+
+
+def open_package(path: Path, attached: dict[str, bytes] | None = None) -> Package:
+    """From a report, a folder of results, or the results.json in one. `attached` spares unpacking a report again."""
     fix = f"Give a {PDF} that `surveyspec run` wrote, or its folder."
     if not (path.is_dir() or path.is_file()):
         raise refuse("There is no such file or folder.", fix, path)
-    if path.is_file() and b"%PDF" in first_bytes(path, str(path)):
-        if RESULTS not in (files := attachments(path)):
+    if (files := attached_files(path) if attached is None else attached) is not None:
+        if RESULTS not in files:
             cause = f"The PDF has no {RESULTS} attached. Printing or converting a report loses its attachments."
             raise refuse(cause, AGAIN, path)
         return Package(str(path), files, path)

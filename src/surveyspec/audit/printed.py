@@ -13,7 +13,12 @@ from surveyspec.files.pdf import LinkedText, linked_text
 
 _NUMBER = re.compile(r"(-?(?:[0-9]{1,3}(?:,[0-9]{3})+|[0-9]+)(?:\.([0-9]{1,30}))?)(?:e([+-]?[0-9]{1,2}))?(%?)")
 _SHARES = {"share", "proportions", "relative_margin", "uncertainty", "correlations", "r_squared"}
-_WORDS = {"se": "standard error", "plain_se": "plain standard error", "lower": "lower limit", "upper": "upper limit"}
+FIELD_WORDS = {
+    "se": "standard error",
+    "plain_se": "plain standard error",
+    "lower": "lower limit",
+    "upper": "upper limit",
+}
 _NOT_COVERED = (
     "Only marked figures were read from the pages. Charts, the map, prose, headings, the design's tables and any "
     "number that a template prints unmarked were not. A picture laid over a figure, or a doctored font, would "
@@ -99,7 +104,7 @@ def _resolve(link: LinkedText, path: list[str], data: dict[str, Any], analysis: 
     record = data[path[0]][int(path[1])]
     if path[0] == "estimates":
         row = analysis.estimates[int(path[1])]
-        return _Figure(link, path, value, row, f"{row.label}, {_WORDS.get(path[2], path[2].replace('_', ' '))}")
+        return _Figure(link, path, value, row, f"{row.label}, {FIELD_WORDS.get(path[2], path[2].replace('_', ' '))}")
     owner = analysis.estimates[record["row"]].label if "row" in record else record["name"]
     if path[0] == "matrices" and len(path) == 5:
         mapped, found = ([*record["classes"], "total"][int(step)] for step in path[3:])

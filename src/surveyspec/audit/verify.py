@@ -10,15 +10,13 @@ from surveyspec.audit import consistency
 from surveyspec.audit.compare import figures_of, mismatches, shown
 from surveyspec.audit.evidence import TABLE
 from surveyspec.audit.package import ESTIMATES, HTML, PDF, RESULTS, Package
-from surveyspec.audit.printed import check_printed
+from surveyspec.audit.printed import FIELD_WORDS, check_printed
 from surveyspec.audit.verdict import Verification, record
 from surveyspec.engine.analysis import Analysis
 from surveyspec.errors import InputError
 from surveyspec.files.guard import unguarded
 from surveyspec.files.hashes import bytes_hash
 from surveyspec.files.pdf import attachments
-
-_WORDS = {"se": "standard error", "lower": "lower limit", "upper": "upper limit"}
 
 
 def recompute(package: Package, verdict: Verification) -> bool:
@@ -77,7 +75,7 @@ def _stored_figures(stored: Analysis, found: Analysis) -> Iterator[str]:
     for place, was, now in leading or differing:
         subject = ".".join(map(str, place))
         if place[0] == "estimates" and len(place) == 3:
-            subject = f"{found.estimates[int(place[1])].label}, {_WORDS.get(str(place[2]), place[2])}"
+            subject = f"{found.estimates[int(place[1])].label}, {FIELD_WORDS.get(str(place[2]), place[2])}"
         yield f"{subject}: {RESULTS} has {shown(was)}, but the units give {shown(now)}."
 
 
@@ -103,5 +101,5 @@ def _table(package: Package, analysis: Analysis) -> Iterator[str]:
         name: [_cell(row.get(name), like) for row, like in zip(rows, own, strict=True)] for name, own in wanted.items()
     }
     for (column, row), was, now in mismatches(written, wanted):
-        subject = f"{analysis.estimates[int(row)].label}, {_WORDS.get(str(column), column)}"
+        subject = f"{analysis.estimates[int(row)].label}, {FIELD_WORDS.get(str(column), column)}"
         yield f"{subject}: {ESTIMATES} has {shown(was)}, but the units give {shown(now)}."

@@ -20,6 +20,11 @@ Measure = Literal[
 ]
 
 
+def is_share(measure: str, unit: str) -> bool:
+    """Whether a figure is a fraction, which is shown in per cent."""
+    return measure == "proportion" or measure.endswith("accuracy") or unit == "fraction"
+
+
 def finite(value: float) -> float | None:
     """A figure as it is stored: None where it is undefined."""
     return float(value) + 0.0 if math.isfinite(value) else None
@@ -63,7 +68,7 @@ class Row(Record):
 
     @property
     def is_share(self) -> bool:
-        return self.measure == "proportion" or self.measure.endswith("accuracy") or self.unit == "fraction"
+        return is_share(self.measure, self.unit)
 
     @property
     def label(self) -> str:

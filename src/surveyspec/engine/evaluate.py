@@ -124,7 +124,7 @@ class Evaluation:
         setting, labels = self.setting(node, external=external), list(reference.labels)
 
         def match(label: str, variable: str, choices: list[str]) -> int:
-            label = legends.spellings(definitions[variable]).get(text.key(label), label)
+            label = legends.class_named(definitions[variable], label)
             if text.key(label) not in (keys := list(map(text.key, choices))):
                 cause = f"'{node.name}' has no row '{label}'."
                 raise self.compiled.document.refuse((*at.place, "formula"), cause, text.suggestion(label, choices))

@@ -25,6 +25,11 @@ def spellings(definition: Definition) -> dict[str, str]:
     return names | {text.key(code): label for code, label in (definition.model.legend or {}).items()}
 
 
+def class_named(definition: Definition, label: str) -> str:
+    """The class that a code or name stands for; the label itself if the legend lacks it."""
+    return spellings(definition).get(text.key(label), label)
+
+
 def numbered(definition: Definition) -> Mapping[int, str]:
     """The legend of a variable whose values are whole numbers."""
     return {int(text.key(code)): label for code, label in (definition.model.legend or {}).items()}

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from surveyspec import text
 from surveyspec.errors import refuse
 from surveyspec.frames import legends
 from surveyspec.frames.classes import Categories, Classes, Value, crossed
@@ -109,5 +108,5 @@ class Values:
     def _share(self, variable: Expression, label: Expression) -> Floats:
         assert isinstance(variable, Reference) and isinstance(label, Text)
         categories = self.categories(variable.name)
-        name = legends.spellings(self.definitions[variable.name]).get(text.key(label.value), label.value)
+        name = legends.class_named(self.definitions[variable.name], label.value)
         return np.where(categories.missing, np.nan, categories.share(name))

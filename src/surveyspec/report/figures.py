@@ -7,10 +7,10 @@ from typing import Any
 from markupsafe import Markup
 
 from surveyspec.audit import marks
+from surveyspec.engine import analysis
 from surveyspec.report import numbers
 
 Place = tuple[str | int, ...]
-_SHARE_MEASURES = ("proportion", "overall_accuracy", "users_accuracy", "producers_accuracy")
 _LINK = Markup('<a class="{0}" id="{1}" href="#{1}">{2}</a>')
 
 
@@ -31,7 +31,7 @@ def entries(value: Any, path: Place = ()) -> Any:
 
 
 def is_share(row: Entry) -> bool:
-    return row["measure"] in _SHARE_MEASURES or row["unit"] == "fraction"
+    return analysis.is_share(row["measure"], row["unit"])
 
 
 def is_symmetric(row: Entry) -> bool:

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from surveyspec import text
+from surveyspec.engine.analysis import is_share
 from surveyspec.report import numbers, study_charts, study_maps
 from surveyspec.report.figures import Marker
 from surveyspec.report.printing import Rendered, printed
@@ -17,7 +18,6 @@ from surveyspec.study.target import SHORTFALL
 _MOST_LINES = 150  # of one estimate
 _MOST_ESTIMATES = 12
 _LONGEST_WORD = 24
-_SHARES = ("proportion", "overall_accuracy", "users_accuracy", "producers_accuracy")
 
 
 def render(results: StudyResults, pictures: Sequence[Picture], attachments: Mapping[str, bytes]) -> Rendered:
@@ -30,7 +30,7 @@ def _amount(row: dict[str, Any], column: str) -> str:
     """A figure in the row's own unit, to the fourth digit of its largest SD."""
     if (value := row[column]) is None:
         return numbers.DASH
-    scale, sign = (100, "%") if row["measure"] in _SHARES or row["unit"] == "fraction" else (1, "")
+    scale, sign = (100, "%") if is_share(row["measure"], row["unit"]) else (1, "")
     spread = row["spread"] * scale
     return (numbers.fixed(value * scale, numbers.places(spread, 4)) if spread else numbers.number(value * scale)) + sign
 

@@ -60,7 +60,7 @@ def misread(value: Value, variable: Definition, errors: Errors, keys: Keys, docu
     known = [text.key(label) for label in labels or ()]
 
     def code(label: str, row: str) -> float:
-        name = text.key(legends.spellings(variable).get(text.key(label), label))
+        name = text.key(legends.class_named(variable, label))
         try:
             return float(name) if labels is None else known.index(name)
         except ValueError:

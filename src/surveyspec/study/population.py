@@ -243,7 +243,7 @@ class Population:
             except ValueError:
                 raise refuse("`outside` should be a number.", "Write it like 0.") from None
         assert isinstance(value, Classes)
-        label, labels = legends.spellings(variable).get(text.key(outside), outside), list(value.labels)
+        label, labels = legends.class_named(variable, outside), list(value.labels)
         if text.key(label) not in map(text.key, labels):
             if variable.labels is not None:
                 raise refuse(f"'{outside}' is not one of its classes.", text.suggestion(outside, labels))

@@ -43,7 +43,7 @@ def allowed_margins(goal: Goal, trial: Trial, document: Document) -> dict[Key, f
     for key, part, label, variable in (("class", 2, goal.class_, classed), ("domain", 3, goal.domain, node.domain)):
         if label is None:
             continue
-        label = legends.spellings(compiled.definitions[variable]).get(text.key(label), label) if variable else label
+        label = legends.class_named(compiled.definitions[variable], label) if variable else label
         choices = list(dict.fromkeys(filter(None, (str(trial.keys[n][part]) for n in found))))
         if not (found := [n for n in found if text.key(trial.keys[n][part]) == text.key(label)]):
             fix = text.suggestion(label, choices) if choices else "Remove it."

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from surveyspec import text
 from surveyspec.audit.checks import check_accepted
-from surveyspec.audit.package import is_package, open_package
+from surveyspec.audit.package import attached_files, is_package, open_package
 from surveyspec.audit.recount import recount
 from surveyspec.audit.verdict import Verification
 from surveyspec.audit.verify import recompute
@@ -17,7 +17,7 @@ from surveyspec.spec.document import read_document
 from surveyspec.spec.validate import validate
 from surveyspec.survey import checking, comparing, examples, explaining, planning, running, study_record
 from surveyspec.survey.source import Source
-from surveyspec.tasks import Runner
+from surveyspec.tasks import Progress, Runner
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -25,7 +25,6 @@ if TYPE_CHECKING:
     from surveyspec.survey.simulating import Simulation
 
 AnyPath = str | PathLike[str]
-Progress = Callable[[str, int, int], None]
 
 
 def _path(path: AnyPath | None) -> Path | None:
@@ -112,9 +111,10 @@ def verify(path: AnyPath, *, inputs: AnyPath | None = None, progress: Progress |
     """Recompute a report or a folder of results. With the survey's files in the folder `inputs`, check those too."""
     if inputs is not None and not Path(inputs).is_dir():
         raise refuse("There is no such folder.", "Name the folder that holds the survey's maps and tables.", inputs)
-    if study := study_record.study_files(Path(path)):
+    attached = attached_files(Path(path))
+    if study := study_record.study_files(Path(path), attached):
         return study_record.verify_study(Path(path), study, _path(inputs), Runner(progress=progress))
-    package, verdict = open_package(Path(path)), Verification()
+    package, verdict = open_package(Path(path), attached), Verification()
     if recompute(package, verdict):
         recount(package, _path(inputs), Runner(progress=progress), verdict)
     if (Path(path) / study_record.RECORD).is_file():

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 
 from surveyspec import text
 from surveyspec.audit import stored
+from surveyspec.engine.analysis import is_share
 from surveyspec.engine.results import InputFile
 from surveyspec.errors import refuse
 from surveyspec.files.hashes import file_hash
@@ -54,7 +55,7 @@ class Simulation:
 def _margin(row: StudyRow) -> str:
     if row.margin is None:
         return ""
-    share = row.measure == "proportion" or row.measure.endswith("accuracy") or row.unit == "fraction"
+    share = is_share(row.measure, row.unit)
     return (
         f"{numbers.number(row.margin * 100, 2)} pp" if share else f"{numbers.number(row.margin, 3)} {row.unit}".strip()
     )

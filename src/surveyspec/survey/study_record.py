@@ -16,8 +16,7 @@ from surveyspec.audit.verdict import Verification, record
 from surveyspec.engine.results import InputFile
 from surveyspec.errors import refuse
 from surveyspec.files.outputs import csv_bytes
-from surveyspec.files.paths import first_bytes, readable
-from surveyspec.files.pdf import attachments
+from surveyspec.files.paths import readable
 from surveyspec.frames.census import Record
 from surveyspec.frames.inputs import Inputs
 from surveyspec.spec.document import Document
@@ -39,10 +38,10 @@ class StudyRecord(Record):
     """The spec's own file, and then the files that were read."""
 
 
-def study_files(path: Path) -> dict[str, bytes] | None:
+def study_files(path: Path, attached: dict[str, bytes] | None) -> dict[str, bytes] | None:
     """The table and the record, if this is a study's report or record, or a folder that holds only a study."""
-    if path.is_file() and b"%PDF" in first_bytes(path, str(path)):
-        files = attachments(path)
+    if attached is not None:
+        files = attached
     elif path.name == RECORD or (
         path.is_dir() and not any((path / name).exists() for name in (package.RESULTS, package.PDF))
     ):

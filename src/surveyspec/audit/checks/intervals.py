@@ -29,12 +29,12 @@ def _whole(review: Review, row: Row) -> float | None:
 
 def _users(review: Review, row: Row) -> list[str]:
     """The formulas that take a row in, which know only its standard error."""
-    names = legends.spellings(review.compiled.definitions[review.compiled.graph.nodes[row.name].variables[0]])
+    variable = review.compiled.definitions[review.compiled.graph.nodes[row.name].variables[0]]
     return [
         node.name
         for node in review.compiled.graph.nodes.values()
         for used in (references(node.expression) if node.expression else ())
-        if used.name == row.name and text.key(names.get(key := text.key(used.labels[0]), key)) == text.key(row.class_)
+        if used.name == row.name and text.key(legends.class_named(variable, used.labels[0])) == text.key(row.class_)
     ]
 
 

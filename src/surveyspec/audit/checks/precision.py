@@ -65,8 +65,8 @@ def _target_figure(review: Review, target: Target) -> tuple[Figure, Row] | None:
     assert review.evaluation is not None
     for figure, row in review.figures if target.class_ else ():
         if figure.node.kind == "area" and not figure.node.where:
-            names = legends.spellings(review.compiled.definitions[figure.node.variables[0]])
-            if text.key(figure.label) == text.key(names.get(key := text.key(str(target.class_)), key)):
+            variable = review.compiled.definitions[figure.node.variables[0]]
+            if text.key(figure.label) == text.key(legends.class_named(variable, str(target.class_))):
                 return figure, row
     for row in review.rows if target.accuracy else ():
         node = review.compiled.graph.nodes[row.name]
